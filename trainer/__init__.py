@@ -1,0 +1,1 @@
+"""Desktop and server tools: reading exports, fitting, backtests, comparisons and the fleet job."""
