@@ -1,0 +1,54 @@
+"""A forecast as it leaves the forecaster."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from edge.series import Floats, Integers
+from edge.times import DAY_S, HOUR_S
+
+COLUMNS = ("load_kw", "lower68_kw", "upper68_kw", "lower95_kw", "upper95_kw")
+
+
+class Quality(StrEnum):
+    OK = "ok"
+    DEGRADED = "degraded"  # the trained model, short of something it relies on
+    FALLBACK = "fallback"  # no trained model is behind it
+
+
+@dataclass(frozen=True)
+class Forecast:
+    issued_s: int  # also the start of the first step
+    step_s: int
+    values_kw: Floats  # (5, steps), in the order of `COLUMNS`
+    quality: Quality = Quality.OK
+    reasons: tuple[str, ...] = ()  # each "stable_code: a sentence"
+    chance_above_threshold: float | None = None
+    indoor_temperature_c: Floats | None = None
+    missing_inputs: tuple[str, ...] = ()
+
+    @property
+    def load_kw(self) -> Floats:
+        return self.values_kw[0]
+
+    @property
+    def times_s(self) -> Integers:
+        return self.issued_s + self.step_s * np.arange(len(self.load_kw), dtype=np.int64)
+
+    @property
+    def peak_kw(self) -> float:
+        return float(self.load_kw.max())
+
+    @property
+    def peak_time_s(self) -> int:
+        return self.issued_s + self.step_s * int(self.load_kw.argmax())
+
+    @property
+    def day_energy_kwh(self) -> float:
+        """Over the first 24 hours."""
+        return float(self.load_kw[: DAY_S // self.step_s].sum()) * self.step_s / HOUR_S
+
+    def degraded(self, reason: str) -> "Forecast":
+        quality = Quality.DEGRADED if self.quality is Quality.OK else self.quality
+        return replace(self, quality=quality, reasons=(*self.reasons, reason))

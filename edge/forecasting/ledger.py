@@ -1,0 +1,82 @@
+"""Issued forecasts wait here until their load is known, and are then scored."""
+
+import numpy as np
+
+from edge.forecasting.bands import Bands
+from edge.forecasting.model import Outcomes
+from edge.forecasting.site import Site
+from edge.forecasting.state import State
+from edge.forecasting.timeline import Timeline
+from edge.series import Floats, Integers
+from edge.times import DAY_S, HOUR_S
+
+# Only the forecasts issued at these local hours are scored. So a gateway that issues at every step and a
+# backtest that is asked for one forecast a day learn exactly the same.
+SCORED_EVERY_S = 3 * HOUR_S
+# The rows of an entry; the model's notes follow them.
+_LOAD, _EXPECTED_ERROR, _LIMITS, _STANDARDISED_ERROR, _NOTES = 0, 1, slice(2, 6), 6, 7
+
+
+def is_scored(local_s: Integers | int, step_s: int) -> Integers | bool:
+    return local_s % SCORED_EVERY_S < step_s
+
+
+class Ledger:
+    def __init__(self, site: Site, state: State | None = None) -> None:
+        self._site = site
+        self.state = state or {}  # by issue time
+
+    def record(
+        self,
+        issued_s: int,
+        load_kw: Floats,
+        expected_error_kw: Floats,
+        limits_kw: Floats,
+        notes: Floats | None,
+    ) -> None:
+        rows = [load_kw, expected_error_kw, limits_kw, np.full(len(load_kw), np.nan)]
+        self.state[str(issued_s)] = np.vstack(rows if notes is None else [*rows, notes]).astype(np.float32)
+        # Only a wrong clock leaves entries this far from the present.
+        for key in [key for key in self.state if abs(int(key) - issued_s) > 30 * DAY_S]:
+            del self.state[key]
+
+    def without_notes(self) -> "Ledger":
+        """For another model, which could not read them."""
+        return Ledger(self._site, {key: entry[:_NOTES].copy() for key, entry in self.state.items()})
+
+    def score(self, timeline: Timeline, day: Integers, bands: Bands) -> Outcomes | None:
+        """Calibrate `bands` on the timeline's last day, and return that day's outcomes for the model."""
+        entries = [(key, self.state[key]) for key in sorted(self.state, key=int)]
+        scored = []
+        for key, entry in entries:
+            leads = day - timeline.position(int(key))
+            covered = (leads >= 0) & (leads < entry.shape[1]) & np.isfinite(timeline.measured_kw[day])
+            if covered.any():
+                positions, leads = day[covered], leads[covered]
+                errors_kw = timeline.measured_kw[positions] - entry[_LOAD, leads]
+                entry[_STANDARDISED_ERROR, leads] = errors_kw / entry[_EXPECTED_ERROR, leads]
+                scored.append((positions, leads, entry[:, leads]))
+        courses = np.array([entry[_STANDARDISED_ERROR] for _, entry in entries]).reshape(
+            -1, self._site.horizon_steps
+        )
+        finished = np.array(
+            [int(key) + self._site.horizon_s <= timeline.series.end_s for key, _ in entries], bool
+        )
+        self.state = {key: entry for (key, entry), done in zip(entries, finished, strict=True) if not done}
+        if not scored:
+            return None
+        positions, _, rows = _joined([(positions, leads, rows[:_NOTES]) for positions, leads, rows in scored])
+        actual_kw, limits_kw = timeline.measured_kw[positions], rows[_LIMITS]
+        bands.learn_sizes(rows[_LOAD], timeline.hour(positions), actual_kw - rows[_LOAD])
+        bands.learn_coverage(((limits_kw[::2] <= actual_kw) & (actual_kw <= limits_kw[1::2])).mean(axis=1))
+        bands.learn_quantiles(courses[finished], courses[~finished])
+        noted = [(positions, leads, rows[_NOTES:]) for positions, leads, rows in scored if len(rows) > _NOTES]
+        if not noted:
+            return None
+        positions, leads, notes = _joined(noted)
+        return Outcomes(positions, leads, timeline.measured_kw[positions], notes)
+
+
+def _joined(pieces: list[tuple[Integers, Integers, Floats]]) -> tuple[Integers, Integers, Floats]:
+    positions, leads, rows = zip(*pieces, strict=True)
+    return np.concatenate(positions), np.concatenate(leads), np.hstack(rows).astype(float)

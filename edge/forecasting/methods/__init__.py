@@ -1,0 +1,16 @@
+"""The methods that run on a gateway."""
+
+from importlib import import_module
+
+from edge.forecasting.model import Model
+
+# Imported on demand: a gateway loads only the method it runs.
+METHODS = {
+    "default": "default.model.DefaultModel",
+    "buenning": "buenning.BuenningModel",
+}
+
+
+def model_class(method: str) -> type[Model]:
+    module, _, name = METHODS[method].rpartition(".")
+    return getattr(import_module(f"{__name__}.{module}"), name)

@@ -1,0 +1,1 @@
+"""The default method: small networks, a ridge regression and yesterday's load, corrected and mixed online."""

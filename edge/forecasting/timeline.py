@@ -1,0 +1,116 @@
+"""A series with its local calendar: the view from which every model builds its inputs."""
+
+from datetime import datetime
+from functools import cached_property, lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.forecasting.site import Site
+from edge.series import Floats, Integers, Mark, Series
+from edge.times import DAY_S, HOUR_S
+
+
+@lru_cache(maxsize=1024)
+def _utc_offset_s(timezone: str, time_s: int) -> int:
+    offset = datetime.fromtimestamp(time_s, ZoneInfo(timezone)).utcoffset()
+    return int(offset.total_seconds()) if offset else 0
+
+
+def utc_offsets_s(timezone: str, start_s: int, step_s: int, length: int) -> Integers:
+    """The zone's offset at each step. The zone is asked once a day, and step by step where it changes."""
+    first_day, skipped = divmod(start_s // step_s, DAY_S // step_s)
+    steps_per_day = DAY_S // step_s
+    days = range(first_day, first_day + (skipped + length) // steps_per_day + 2)
+    daily = [_utc_offset_s(timezone, day * DAY_S) for day in days]
+    offsets = np.repeat(np.array(daily, dtype=np.int64), steps_per_day)
+    for n, day in enumerate(days[:-1]):
+        if daily[n] != daily[n + 1]:
+            times = range(day * DAY_S, (day + 1) * DAY_S, step_s)
+            offsets[n * steps_per_day : (n + 1) * steps_per_day] = [_utc_offset_s(timezone, t) for t in times]
+    return offsets[skipped : skipped + length]
+
+
+class Timeline:
+    """Positions are indices into `series`. Position -1 stands for "before the data" and reads as a gap."""
+
+    def __init__(self, series: Series, site: Site) -> None:
+        self.series = series
+        self.site = site
+        self._offsets_s = utc_offsets_s(site.timezone, series.start_s, series.step_s, len(series))
+        self.load_kw: Floats = np.full(len(series) + 1, np.nan)
+        np.copyto(self.load_kw[:-1], series["load_kw"], where=~(series["mark"] >= Mark.SUSPECT))
+
+    def __len__(self) -> int:
+        return len(self._offsets_s)
+
+    @cached_property
+    def measured_kw(self) -> Floats:
+        return self.series.measured_kw
+
+    def position(self, time_s: int) -> int:
+        return (time_s - self.series.start_s) // self.series.step_s
+
+    def local_s(self, positions: Integers) -> Integers:
+        """What the wall clock shows, as seconds since 1970-01-01 00:00."""
+        return (
+            self.series.start_s + positions.astype(np.int64) * self.series.step_s + self._offsets_s[positions]
+        )
+
+    def hour(self, positions: Integers) -> Integers:
+        return (self.local_s(positions) // HOUR_S % 24).astype(np.intp)
+
+    def weekday(self, positions: Integers) -> Integers:
+        """Monday is 0."""
+        return ((self.local_s(positions) // DAY_S + 3) % 7).astype(np.intp)
+
+    def is_holiday(self, positions: Integers) -> NDArray[np.bool_]:
+        first_day, holidays = self._holidays
+        return holidays[(self.local_s(positions) // DAY_S - first_day).astype(np.intp)]
+
+    def is_free(self, positions: Integers) -> NDArray[np.bool_]:
+        return self.is_holiday(positions) | (self.weekday(positions) >= 5)
+
+    @cached_property
+    def _holidays(self) -> tuple[int, NDArray[np.bool_]]:
+        days = range(self.series.start_s // DAY_S - 2, self.series.end_s // DAY_S + 2)
+        return days[0], np.array([day in self.site.holiday_numbers for day in days])
+
+    def known_until(self, issues: Integers) -> Integers:
+        """For each issue, the position after the last load before it; 0 if there is none."""
+        known = np.flatnonzero(np.isfinite(self.load_kw))
+        return np.append(0, known + 1)[np.searchsorted(known, issues)]
+
+    def days_to_reach(self, targets: Integers, issues: Integers) -> Integers:
+        """How many whole days a lag must step back from each target to precede its issue."""
+        return (targets - issues) // self.site.steps_per_day + 1
+
+    def days_before(self, targets: Integers, days: Integers | int, issues: Integers) -> Integers:
+        """The same wall-clock time `days` earlier, or further back by whole days until it precedes the issue."""
+        steps_per_day = self.site.steps_per_day
+        earlier = targets - np.maximum(days, self.days_to_reach(targets, issues)) * steps_per_day
+        clock_change_s = self._offsets_s[targets] - self._offsets_s[np.maximum(earlier, 0)]
+        if clock_change_s.any():
+            earlier = earlier + (clock_change_s // self.site.step_s).astype(np.intp)
+            earlier -= (earlier >= issues) * steps_per_day
+        return np.maximum(earlier, -1)
+
+    def latest_daily_kw(self, targets: Integers, issues: Integers, days: int = 1) -> Floats:
+        """The load `days` before each target; in a gap, that of the nearest earlier day within a week."""
+        load_kw = self.load_kw[self.days_before(targets, days, issues)]
+        for further in range(1, 8):
+            if not np.isnan(load_kw).any():
+                break
+            earlier_kw = self.load_kw[self.days_before(targets, days + further, issues)]
+            load_kw = np.where(np.isnan(load_kw), earlier_kw, load_kw)
+        return load_kw
+
+
+def bridged(values: Floats) -> Floats:
+    """Weather with every gap interpolated and both ends held. All gaps stay all gaps."""
+    known = np.isfinite(values)
+    if known.all() or not known.any():
+        return values
+    positions = np.flatnonzero(known)
+    return np.interp(np.arange(len(values)), positions, values[positions])
