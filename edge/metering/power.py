@@ -1,0 +1,54 @@
+"""Screen power readings and step means for values that cannot be load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.metering.readings import MAX_LOAD_KW, EventLog, Samples
+
+_ALWAYS_BELIEVED_KW = 1000.0
+_ABSURD_RATIO = 20  # to the highest load so far
+_FIRST_LIMIT_KW = 1e6
+_NOISE_KW = 0.5
+
+
+@dataclass
+class PowerState:
+    peak_kw: float = 0.0
+    doubted_kw: float = 0.0  # the last absurd value
+    doubted: int = 0  # how many different ones came in a row
+
+
+def screen_power(samples: Samples, state: PowerState, max_load_kw: float | None, log: EventLog) -> Samples:
+    """Drop implausible readings, and count a meter's slightly negative noise as zero.
+
+    With no maximum set, a load far above all before it is believed from its third different value on: a
+    real load varies and an error code does not.
+    """
+    values = samples.values
+    high = values > (max_load_kw or MAX_LOAD_KW)
+    peak_kw = state.peak_kw
+    if not max_load_kw and len(values):
+        usual = values <= _ALWAYS_BELIEVED_KW
+        usual_peaks_kw = np.maximum.accumulate(np.where(usual, values, 0.0))
+        previous = -1
+        for index in np.flatnonzero(~usual & ~high).tolist():
+            value_kw, peak_kw = float(values[index]), max(peak_kw, float(usual_peaks_kw[index]))
+            if index > previous + 1:
+                state.doubted, state.doubted_kw = 0, 0.0
+            previous = index
+            if value_kw > (_ABSURD_RATIO * peak_kw or _FIRST_LIMIT_KW):
+                state.doubted, state.doubted_kw = state.doubted + (value_kw != state.doubted_kw), value_kw
+                high[index] = state.doubted < 3
+            if not high[index]:
+                peak_kw, state.doubted, state.doubted_kw = max(peak_kw, value_kw), 0, 0.0
+        if usual[-1]:
+            state.doubted, state.doubted_kw = 0, 0.0
+    peaks_kw = np.maximum.accumulate(np.append(state.peak_kw, np.where(high, 0.0, values)))
+    state.peak_kw = float(peaks_kw[-1])
+    low = values < -np.maximum(_NOISE_KW, 0.02 * peaks_kw[1:])
+    for cause, wrong in (("above_max_load", high), ("negative_load", low)):
+        for time_s, value_kw in zip(samples.times_s[wrong].tolist(), values[wrong].tolist(), strict=True):
+            log.add(time_s, cause, f"{value_kw:.6g} kW", rejected=1)
+    kept = ~(high | low)
+    return Samples(samples.times_s[kept], np.maximum(values[kept], 0.0))

@@ -1,0 +1,136 @@
+"""Raw readings, the channels they are stored under, and the names of what can be wrong with them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.series import Floats, Integers
+
+# Channels are stored, so their names never change.
+REGISTER = "register_kwh"
+POWER = "spot:load_kw"
+MEAN_LOAD = "mean:load_kw"
+METER_POWER = "check:power_kw"
+FLOW = "check:flow_m3h"
+SUPPLY = "check:supply_c"
+RETURN = "check:return_c"
+LOAD_CHANNELS = (REGISTER, POWER, MEAN_LOAD)  # the newest reading among these gives the data's age
+
+MAX_LOAD_KW = 2e7  # beyond any heat network
+PLAUSIBLE = {
+    "load_kw": (-MAX_LOAD_KW, MAX_LOAD_KW),
+    "temperature_c": (-70.0, 65.0),
+    "humidity_pct": (0.0, 105.0),
+    "irradiance_w_m2": (-50.0, 1600.0),
+    "wind_m_s": (0.0, 80.0),
+    "indoor_temperature_c": (-20.0, 60.0),
+    "control": (-1e9, 1e9),
+    "internal_gain_kw": (-MAX_LOAD_KW, MAX_LOAD_KW),
+}
+
+# Each cause, with what it means and what to do about it.
+CAUSES = {
+    "too_large": "A payload was past the size limit. Check what else publishes on the topic.",
+    "too_deep": "A payload was nested past the depth limit. Check what else publishes on the topic.",
+    "malformed": "A payload was not the JSON or number expected. Check the topic and the field.",
+    "unavailable": "The sender had no value. If this lasts, check its link to the meter or sensor.",
+    "missing_field": "A payload lacked the field. Check the field's path against a sample message.",
+    "not_a_number": "The field did not hold a number. Check the field's path against a sample message.",
+    "error_code": "The meter sent an error code in place of a value. Look at its display.",
+    "out_of_range": "A value was physically implausible. Check the unit and the sensor.",
+    "retained": "A retained message had no time of its own, so its age is unknown. This is harmless.",
+    "no_time": "A message had no readable time. Check the time field.",
+    "wrong_time": "A message's time was implausible. Set the sender's clock and zone, or the gateway's.",
+    "above_max_load": "A load was implausibly high. Check the unit, or raise the site's maximum load.",
+    "negative_load": "A load was clearly negative. Check whether the meter's sensors are swapped.",
+    "register_fell": "The register read less than before. If this lasts, look at the meter's display.",
+    "register_jumped": "The register rose implausibly. Check the unit, or raise the site's maximum load.",
+    "register_caught_up": "The register stood still and then caught up. Check the link to the meter.",
+    "meter_replaced": "The register counts on from a new value, as after a change of meter.",
+    "unit_change": "Suspected unit change of the register. Set the unit that the meter now sends.",
+    "power_mismatch": "Energy and power disagree. Check the register's unit against the meter's display.",
+    "register_stuck": "The register is stuck while heat flows. Have the meter checked.",
+    "dead_sensor": "The load has been near zero in cold weather, unlike before. Have the meter checked.",
+}
+
+
+def mean_channel(quantity: str) -> str:
+    """For means over the step that starts at the reading's time."""
+    return f"mean:{quantity}"
+
+
+def spot_channel(quantity: str) -> str:
+    """For readings that hold until the next one."""
+    return f"spot:{quantity}"
+
+
+class Reading(NamedTuple):
+    time_s: int
+    channel: str
+    value: float
+
+
+class Samples(NamedTuple):
+    """One channel's readings, in any order."""
+
+    times_s: Integers
+    values: Floats
+
+
+class Problem(NamedTuple):
+    """Something wrong with one message. `cause` is a key of `CAUSES`."""
+
+    cause: str
+    detail: str
+
+
+class Event(NamedTuple):
+    """Something found in the step that starts at `time_s`: at most one per step and cause.
+
+    `rejected` counts the readings left out for this cause in that step, and may be 0.
+    """
+
+    time_s: int
+    cause: str
+    detail: str
+    rejected: int
+
+
+def by_channel(readings: Iterable[tuple[int, str, float]]) -> dict[str, Samples]:
+    times_s: dict[str, list[int]] = defaultdict(list)
+    values: dict[str, list[float]] = defaultdict(list)
+    for time_s, channel, value in readings:
+        times_s[channel].append(time_s)
+        values[channel].append(value)
+    return {
+        channel: Samples(np.array(times, dtype=np.int64), np.array(values[channel], dtype=float))
+        for channel, times in times_s.items()
+    }
+
+
+# The largest values of 32- and 64-bit fields, which meters send for "no value", at any decimal scale.
+_ERROR_CODES = frozenset(
+    f"{code:.9e}"[:11] for code in (2**31 - 1, 2**31, 2**32 - 2, 2**32 - 1, 2**63 - 1, 2**64 - 1)
+)
+
+
+def is_error_code(value: float) -> bool:
+    return abs(value) >= 1e6 and f"{abs(value):.9e}"[:11] in _ERROR_CODES
+
+
+class EventLog:
+    """Gathers findings into one `Event` per step and cause."""
+
+    def __init__(self, step_s: int) -> None:
+        self._step_s = step_s
+        self._found: dict[tuple[int, str], tuple[str, int]] = {}
+
+    def add(self, time_s: float, cause: str, detail: str, rejected: int = 0) -> None:
+        key = (int(time_s // self._step_s) * self._step_s, cause)
+        first_detail, count = self._found.get(key, (detail, 0))
+        self._found[key] = (first_detail, count + rejected)
+
+    def events(self, from_s: int) -> tuple[Event, ...]:
+        return tuple(Event(*key, *found) for key, found in sorted(self._found.items()) if key[0] >= from_s)

@@ -1,0 +1,107 @@
+"""Where one quantity of a site comes from on MQTT, and how its payload is to be read."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from firmware_config.errors import HeatcastError
+from firmware_config.presets import preset_name, preset_settings
+from firmware_config.units import DIMENSIONS, Unit, find_unit, unit_of
+
+_WILDCARDS_IN_PLACE = re.compile(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)")
+_CROSS_CHECK_FIELDS = ("power_field", "flow_field", "supply_field", "return_field")
+
+
+def _setting(default: Any, description: str) -> Any:
+    return dataclasses.field(default=default, metadata={"description": description})
+
+
+@dataclass(frozen=True)
+class Source:
+    """Checked when it is made. Use `make_source` to start from a preset."""
+
+    quantity: str = _setting("load_kw", f"What it measures: {', '.join(DIMENSIONS)}.")
+    topic: str = _setting("", "The MQTT topic. The wildcards + and # are allowed.")
+    field: str = _setting(
+        "",
+        "Path to the number in a JSON payload, such as object.energy; empty for a bare number. "
+        "`|` separates candidates and `*` matches any key.",
+    )
+    unit: str = _setting("", "The number's unit. For load, an energy unit means a running register.")
+    time_field: str = _setting("", "Path to the reading's time; empty to use the time of arrival.")
+    stale_minutes: int = _setting(
+        0, "How long a reading holds when no other follows. 0 means 65 for load and 180 for other quantities."
+    )
+    power_field: str = _setting("", "Path to the meter's power, which cross-checks a register.")
+    power_unit: str = _setting("kW", "The unit of power_field.")
+    flow_field: str = _setting("", "Path to the water flow, which cross-checks a register.")
+    flow_unit: str = _setting("m3/h", "The unit of flow_field.")
+    supply_field: str = _setting("", "Path to the supply water temperature in °C.")
+    return_field: str = _setting("", "Path to the return water temperature in °C.")
+    preset: str = _setting("", "The preset that these settings started from. It has no further effect.")
+
+    def __post_init__(self) -> None:
+        if self.quantity not in DIMENSIONS:
+            raise HeatcastError(
+                f"There is no quantity {self.quantity!r}. Use one of {', '.join(DIMENSIONS)}."
+            )
+        if not self.topic:
+            raise HeatcastError(f"The source of {self.quantity} needs a topic (for a meter: --meter-topic).")
+        if not _WILDCARDS_IN_PLACE.fullmatch(self.topic):
+            raise HeatcastError(
+                f"{self.topic!r} is not an MQTT topic. + and # must each fill a whole level, and # come last."
+            )
+        if self.quantity == "load_kw" and not self.unit:
+            raise HeatcastError(
+                f"The meter on {self.topic} needs a unit (--meter-unit): kWh, MWh or GJ for a register, "
+                "kW or W for power. Read it off the meter's display."
+            )
+        if not 0 <= self.stale_minutes <= 7 * 24 * 60:
+            raise HeatcastError("stale_minutes must be between 0 (the default) and 10080 (a week).")
+        unit_of(self.unit, DIMENSIONS[self.quantity], self.quantity)
+        unit_of(self.power_unit, ("power",), "power_unit")
+        unit_of(self.flow_unit, ("flow",), "flow_unit")
+
+    @property
+    def value_unit(self) -> Unit:
+        return unit_of(self.unit, DIMENSIONS[self.quantity], self.quantity)
+
+    @property
+    def is_register(self) -> bool:
+        return self.value_unit.dimension == "energy"
+
+    def matches(self, topic: str) -> bool:
+        """Whether a broker would deliver `topic` to this source's subscription."""
+        wanted, levels = self.topic.split("/"), topic.split("/")
+        if topic.startswith("$") and wanted[0] in ("+", "#"):
+            return False
+        if wanted[-1] == "#":
+            wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
+        return len(wanted) == len(levels) and all(
+            want in ("+", level) for want, level in zip(wanted, levels, strict=True)
+        )
+
+
+def unit_in_name(path: str) -> Unit | None:
+    """The unit that ends a key such as `heat_kwh`."""
+    words = re.split(r"[\W_]+", path)
+    return find_unit(words[-1]) if len(words) > 1 else None
+
+
+def make_source(preset: str | None = None, **settings: Any) -> Source:
+    """A source from a preset, if any, overridden by each of `settings` that is not None."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    defaults = {**preset_settings(preset), "preset": preset_name(preset)} if preset else {}
+    quantity = given.get("quantity", "load_kw")
+    if quantity != "load_kw":
+        for key in ("field", "unit", *_CROSS_CHECK_FIELDS):
+            defaults.pop(key, None)
+    if "field" in given and given["field"] not in defaults.get("field", "").split("|"):
+        # The preset's unit describes the preset's field. Another field must not inherit it blindly.
+        named = unit_in_name(given["field"])
+        if named and named.dimension in DIMENSIONS.get(quantity, ()):
+            defaults["unit"] = named.name
+        elif given["field"].split(".")[-1] != defaults.get("field", "").split(".")[-1]:
+            defaults.pop("unit", None)
+    return Source(**{**defaults, **given})
