@@ -148,9 +148,9 @@ class Forecaster:
         prediction = self.model.predict(timeline, issue)
         load_kw, unpredicted = prediction.load_kw, ~np.isfinite(prediction.load_kw)
         if unpredicted.any():
-            if not known_until:
-                return None
-            load_kw = np.where(unpredicted, _persistence_kw(timeline, targets, known_until), load_kw)
+            typical_kw = self.bands.state["scale_kw"]
+            simple_kw = _persistence_kw(timeline, targets, known_until) if known_until else typical_kw
+            load_kw = np.where(unpredicted, simple_kw, load_kw)
 
         load_age_s = (issue - known_until) * site.step_s
         expected_error_kw = self.bands.expected_error_kw(load_kw, timeline.hour(targets))

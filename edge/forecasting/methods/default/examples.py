@@ -4,7 +4,7 @@ import numpy as np
 
 from edge.forecasting.methods.default.inputs import Scaling, blank, build_inputs
 from edge.forecasting.timeline import Timeline
-from edge.forecasting.weather_errors import WeatherErrors, random_errors
+from edge.forecasting.weather_errors import WeatherErrors
 from edge.series import Floats, Integers
 
 # The share of rows in which a group is hidden, so that the model copes when it really goes missing.
@@ -47,14 +47,10 @@ def build_examples(
     targets: Integers,
     leads: Integers,
     scaling: Scaling,
-    weather: WeatherErrors | float,
+    errors: WeatherErrors | None,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Inputs and scaled load. `weather` gives the weather forecast's errors, or the strength of random ones."""
-    if isinstance(weather, WeatherErrors):
-        errors: WeatherErrors | None = weather
-    else:
-        errors = random_errors(leads, timeline.site.step_s, weather, rng) if weather else None
+    """Inputs and scaled load. A few rows are made to follow an outage of the meter."""
     outages = rng.integers(LONGEST_OUTAGE_DAYS * timeline.site.steps_per_day, size=len(targets)).astype(
         np.intp
     )

@@ -22,7 +22,8 @@ from edge.forecasting.network import Adam, Network
 from edge.forecasting.site import Options, Site
 from edge.forecasting.state import State, nest, part
 from edge.forecasting.timeline import Timeline
-from edge.series import Floats
+from edge.forecasting.weather_errors import random_errors
+from edge.series import Floats, Integers
 
 EXPERTS = ("network", "ridge", "yesterday")
 PRIOR_WEIGHTS = np.array([0.6, 0.35, 0.05])
@@ -147,7 +148,7 @@ class DefaultModel(Model):
         missing = [group for group in self.scaling.groups if inputs[recent:, COLUMNS[group].stop - 1].any()]
         return Prediction(load_kw, notes, missing_inputs=tuple(missing))
 
-    def _advice(self, notes: Floats, leads: Any) -> Floats:
+    def _advice(self, notes: Floats, leads: Integers) -> Floats:
         """Notes are the experts' forecasts, then the latest errors of each corrected expert, all scaled."""
         advice = notes[: len(EXPERTS)].copy()
         if self.options.autocorrelation:
@@ -171,7 +172,8 @@ class DefaultModel(Model):
             ]
         )
         leads, noise = draw_leads(timeline, len(targets), rng), float(self._own["weather_noise"])
-        inputs, loads = build_examples(timeline, targets, leads, self.scaling, noise, rng)
+        errors = random_errors(leads, self.site.step_s, noise, rng) if noise else None
+        inputs, loads = build_examples(timeline, targets, leads, self.scaling, errors, rng)
         if self_teaching:
             # The scaling still moves, so the regression starts afresh.
             self._ridge, days = Ridge(), np.isfinite(timeline.measured_kw).sum() / self.site.steps_per_day

@@ -1,0 +1,1 @@
+"""Replays history through the gateway's own forecaster and scores the result."""

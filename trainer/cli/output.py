@@ -1,0 +1,89 @@
+"""How commands show progress and write their results."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from firmware_config.errors import HeatcastError
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """On standard error: a bar at a terminal, and one line otherwise."""
+    with click.progressbar(length=100, label=label, file=sys.stderr) as bar:
+        yield lambda fraction: bar.update(round(100 * fraction) - bar.pos)
+
+
+def check_writable(path: Path | None, inputs: Sequence[Path] = ()) -> None:
+    """Before the work is done, not after it."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise HeatcastError(f"{path} is a folder. Name a file to write.")
+    if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise HeatcastError(f"Cannot write {path}: its folder is missing or read-only. Choose another place.")
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise HeatcastError(f"{path} is one of the input files. Name another file to write.")
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    """All or nothing: a failure leaves an older file as it was."""
+    data = content.encode() if isinstance(content, str) else content
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
+            path.write_bytes(data)
+        else:
+            partial.write_bytes(data)
+            partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise HeatcastError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def strict_json(value: Any) -> str:
+    """An undefined figure becomes null."""
+
+    def defined(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: defined(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [defined(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(defined(value), indent=2, allow_nan=False)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def score_table(scores: dict[str, dict[str, Any]]) -> str:
+    """One row per named set of metrics."""
+    columns = {
+        "R²": ("r2", ".3f"),
+        "RMSE kW": ("rmse_kw", ".2f"),
+        "MAE kW": ("mae_kw", ".2f"),
+        "CV(RMSE) %": ("cvrmse_percent", ".1f"),
+        "bias kW": ("bias_kw", "+.2f"),
+        "in 68 % band": ("coverage68_percent", ".1f"),
+        "in 95 % band": ("coverage95_percent", ".1f"),
+    }
+
+    def cell(metrics: dict[str, Any], key: str, spec: str) -> str:
+        return format(metrics[key], spec) if math.isfinite(metrics.get(key, math.nan)) else "-"
+
+    rows = [
+        [name, *(cell(metrics, *column) for column in columns.values())] for name, metrics in scores.items()
+    ]
+    return table([["", *columns], *rows])

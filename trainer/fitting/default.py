@@ -1,0 +1,72 @@
+"""Offline training of the default method."""
+
+import numpy as np
+
+from edge.forecasting.methods.default import ridge
+from edge.forecasting.methods.default.examples import build_examples, draw_leads, draw_targets, hide_inputs
+from edge.forecasting.methods.default.inputs import Scaling
+from edge.forecasting.methods.default.model import (
+    BATCH_ROWS,
+    HUBER_DELTA,
+    WEIGHT_DECAY,
+    new_network,
+    trained_state,
+)
+from edge.forecasting.timeline import Timeline
+from edge.forecasting.weather_errors import NOISE_SD
+from edge.series import Floats, Integers
+from trainer.fitting.descent import descend
+from trainer.fitting.recipe import Fitted, Progress, Recipe
+from trainer.weather import training_errors
+
+STEPS, PEAK_RATE = 2500, 3e-3
+ROWS, RIDGE_ROWS, FITTED_ROWS = 40960, 16384, 8192
+HALF_LIFE_DAYS, OLDEST_WEIGHT = 365, 0.1
+
+
+def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
+    rng, scaling = np.random.default_rng(recipe.seed), Scaling.fit(timeline)
+    targets = np.concatenate(
+        [
+            draw_targets(timeline, ROWS, HALF_LIFE_DAYS, OLDEST_WEIGHT, rng),
+            draw_targets(timeline, RIDGE_ROWS, ridge.HALF_LIFE_DAYS, 0, rng),
+        ]
+    )
+    leads = draw_leads(timeline, len(targets), rng)
+    errors = training_errors(timeline, targets, leads, recipe.weather, recipe.archive, rng)
+    inputs, loads = build_examples(timeline, targets, leads, scaling, errors, rng)
+
+    regression = ridge.Ridge()
+    regression.learn(inputs[ROWS:], loads[ROWS:], _weighted_days(timeline, ridge.HALF_LIFE_DAYS))
+    inputs, loads, complete = inputs[:ROWS], loads[:ROWS], inputs[:FITTED_ROWS].copy()
+    hide_inputs(inputs, scaling, rng)
+    network = new_network(rng)
+    descend(network, inputs, loads, _batches(rng), _rates(), HUBER_DELTA, WEIGHT_DECAY, progress)
+
+    fitted = network.run(complete).mean(axis=1)
+    fitted_kw = np.full(len(timeline), np.nan)
+    fitted_kw[targets[:FITTED_ROWS]] = scaling.to_kw(fitted)
+    typical_error = float(np.sqrt(np.mean((fitted - loads[:FITTED_ROWS]) ** 2)))
+    # The gateway has no archive, so it goes on with noise of the same strength.
+    noise = 0.0
+    if errors:
+        at_rows_c = errors.courses["temperature_c"][errors.course_of_row, errors.step_of_row]
+        noise = float(at_rows_c.std()) / NOISE_SD["temperature_c"]
+    replay = np.column_stack([inputs, loads])
+    return Fitted(trained_state(network, scaling, regression, replay, noise, typical_error), fitted_kw)
+
+
+def _weighted_days(timeline: Timeline, half_life_days: float) -> float:
+    measured, steps_per_day = np.flatnonzero(np.isfinite(timeline.measured_kw)), timeline.site.steps_per_day
+    return float(np.sum(0.5 ** ((measured[-1] - measured) / steps_per_day / half_life_days))) / steps_per_day
+
+
+def _batches(rng: np.random.Generator) -> Integers:
+    passes = [rng.permutation(ROWS) for _ in range(STEPS * BATCH_ROWS // ROWS + 1)]
+    return np.resize(np.concatenate(passes), (STEPS, BATCH_ROWS))
+
+
+def _rates() -> Floats:
+    """A short warm-up, then a straight fall to zero."""
+    done = np.arange(1, STEPS + 1) / (STEPS + 1)
+    return PEAK_RATE * np.minimum(done / 0.04, 1 - done)

@@ -1,0 +1,33 @@
+"""What a fit is asked for, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from edge.forecasting.state import State
+from edge.series import Floats
+from trainer.weather import WeatherArchive
+
+Progress = Callable[[float], None]  # called with the fraction done
+
+
+def no_progress(fraction: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: str = "default"
+    seed: int = 0
+    weather: str = (
+        "noisy"  # what the model is to expect of weather forecasts: "measured", "noisy" or "archive"
+    )
+    archive: WeatherArchive | None = None
+    parameters: dict[str, str] = field(default_factory=dict)  # the method's own, as typed
+
+
+@dataclass(frozen=True)
+class Fitted:
+    state: State  # the model's
+    fitted_kw: (
+        Floats  # its day-ahead forecast of each step it was trained on, or NaN; the bands start from these
+    )
