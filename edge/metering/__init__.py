@@ -8,7 +8,7 @@ message proves has come; it drives `--clock messages`, and comes back in as `Mes
 
 **Each step,** or after a batch of messages:
 
-1. Of the stored checkpoints take the newest whose `from_s` is not after the oldest reading stored since the
+1. Of the stored checkpoints take the newest that `admits` the time of the oldest reading stored since the
    last run, and drop the newer ones. If none is left, pass None. (Keep them as long as the raw readings;
    about four come a day. `to_json` and `Checkpoint.from_json` give and take plain JSON values.)
 2. Call `regularise` with every raw reading from `checkpoint.from_s` on. That is usually the last 30 hours,
@@ -22,11 +22,14 @@ checkpoint, and only its known values are written. Periods that the operator exc
 mark, on top of these rows.
 """
 
-from edge.metering.messages import Message, MessageReader, Parsed
+from edge.metering.checkpoint import Checkpoint
+from edge.metering.messages import MessageReader, Parsed
 from edge.metering.payload import MAX_PAYLOAD_BYTES, MAX_PAYLOAD_DEPTH
 from edge.metering.proposal import Proposal, propose
 from edge.metering.readings import CAUSES, LOAD_CHANNELS, Event, Problem, Reading, Samples, by_channel
-from edge.metering.regular import RAW_RETENTION_S, Checkpoint, Regularised, Rules, regularise
+from edge.metering.regular import RAW_RETENTION_S, Regularised, regularise
+from edge.metering.rules import Rules
+from edge.metering.timing import Message
 
 __all__ = [
     "CAUSES",

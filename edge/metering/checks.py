@@ -24,9 +24,10 @@ _COLD_C = 10.0
 class CheckState:
     standing_s: int = 0  # for how long the register has stood while heat flowed
     uncounted_kwh: float = 0.0
-    register_kwh: float = 0.0  # this and the next two are sums that fade over a day
+    register_kwh: float = 0.0  # this and the next three are sums that fade over a day
     reference_kwh: float = 0.0
     compared_s: float = 0.0
+    leaning_s: float = 0.0  # time with the register far above the power, less time far below
     typical_kw: float = 0.0  # this and the next are means that fade over a week
     typical_c: float = 0.0
     known_s: int = 0
@@ -60,29 +61,38 @@ class Checks:
     ) -> None:
         """Compare a register with the power that the meter reports, or that its water carries."""
         state, step_s = self.state, self.grid.step_s
-        hours, fade = step_s / HOUR_S, math.exp(-step_s / DAY_S)
         for index in (np.flatnonzero(np.isfinite(reference_kw[steps])) + steps.start).tolist():
             load_kw, power_kw = float(self.load_kw[index]), max(float(reference_kw[index]), 0.0)
             if standing[index] and power_kw > 0.1:
                 state.standing_s += step_s
-                state.uncounted_kwh += power_kw * hours
-                if state.standing_s >= HOUR_S and state.uncounted_kwh > max(3 * resolution_kwh, 10.0):
+                state.uncounted_kwh += power_kw * step_s / HOUR_S
+                if state.standing_s >= 2 * HOUR_S and state.uncounted_kwh > max(3 * resolution_kwh, 10.0):
                     self._suspect(index, state.standing_s, "register_stuck", f"about {power_kw:.3g} kW flows")
                 continue
             state.standing_s, state.uncounted_kwh = 0, 0.0
-            if math.isnan(load_kw) or self.marks[index] != Mark.MEASURED:
-                continue
-            state.register_kwh = state.register_kwh * fade + load_kw * hours
-            state.reference_kwh = state.reference_kwh * fade + power_kw * hours
-            state.compared_s = state.compared_s * fade + step_s
-            lesser_kwh, greater_kwh = sorted((state.register_kwh, state.reference_kwh))
-            # Spot power misses short draws, so a little energy proves nothing.
-            if state.compared_s >= 1.5 * HOUR_S and lesser_kwh > 0 and greater_kwh > 50:
-                ratio = state.register_kwh / state.reference_kwh
-                if greater_kwh > _MISMATCH_RATIO * lesser_kwh and load_kw > 0:
-                    factor, side = (ratio, "more") if ratio > 1 else (1 / ratio, "less")
-                    detail = f"by a factor of {float(f'{factor:.2g}'):g}: the register shows {side}"
-                    self.log.add(self.grid.start_s + index * step_s, "power_mismatch", detail)
+            if not math.isnan(load_kw) and self.marks[index] == Mark.MEASURED:
+                self._compare(index, load_kw, power_kw, resolution_kwh)
+
+    def _compare(self, index: int, load_kw: float, power_kw: float, resolution_kwh: float) -> None:
+        """Spot power misses short draws, so the day's sums and most of its steps must both disagree."""
+        state, step_s = self.state, self.grid.step_s
+        fade = math.exp(-step_s / DAY_S)
+        state.register_kwh = state.register_kwh * fade + load_kw * step_s / HOUR_S
+        state.reference_kwh = state.reference_kwh * fade + power_kw * step_s / HOUR_S
+        if load_kw <= 0 or power_kw <= 0:
+            return
+        side = (load_kw > _MISMATCH_RATIO * power_kw) - (power_kw > _MISMATCH_RATIO * load_kw)
+        state.compared_s = state.compared_s * fade + step_s
+        state.leaning_s = state.leaning_s * fade + side * step_s
+        lesser_kwh, greater_kwh = sorted((state.register_kwh, state.reference_kwh))
+        if abs(state.leaning_s) > max(0.6 * state.compared_s, 1.5 * HOUR_S) and greater_kwh > max(
+            _MISMATCH_RATIO * lesser_kwh, 3 * resolution_kwh, 20.0
+        ):
+            factor = float(f"{greater_kwh / lesser_kwh:.2g}")
+            detail = (
+                f"by a factor of {factor:g}: the register shows {'more' if state.leaning_s > 0 else 'less'}"
+            )
+            self.log.add(self.grid.start_s + index * step_s, "power_mismatch", detail)
 
     def for_dead_sensor(self, steps: slice, outdoor_c: Floats, zeros_are_meant: bool) -> None:
         """Find load near zero for longer than this site ever pauses, in weather in which it used to heat."""

@@ -90,9 +90,9 @@ def find(document: Any, path: str) -> Any:
 def to_number(value: Any) -> float:
     if value is None or (isinstance(value, str) and value.strip().lower() in _NO_VALUE):
         raise Unreadable("unavailable", excerpt(value))
-    if isinstance(value, str) and len(text := value.strip()) <= _LONGEST_NUMBER:
-        if _NUMBER.fullmatch(text) or _DECIMAL_COMMA.fullmatch(text):
-            value = float(text.replace(",", "."))
+    text = value.strip() if isinstance(value, str) else ""
+    if len(text) <= _LONGEST_NUMBER and (_NUMBER.fullmatch(text) or _DECIMAL_COMMA.fullmatch(text)):
+        value = float(text.replace(",", "."))
     if not isinstance(value, float):
         raise Unreadable("not_a_number", excerpt(value))
     if not math.isfinite(value):

@@ -48,6 +48,7 @@ CAUSES = {
     "register_fell": "The register read less than before. If this lasts, look at the meter's display.",
     "register_jumped": "The register rose implausibly. Check the unit, or raise the site's maximum load.",
     "register_caught_up": "The register stood still and then caught up. Check the link to the meter.",
+    "register_zero": "The register is stuck at 0, which is not taken as zero load. Check the meter.",
     "meter_replaced": "The register counts on from a new value, as after a change of meter.",
     "unit_change": "Suspected unit change of the register. Set the unit that the meter now sends.",
     "power_mismatch": "Energy and power disagree. Check the register's unit against the meter's display.",

@@ -1,76 +1,28 @@
 """A site's raw readings to a regular series, with what was found wrong on the way."""
 
 import copy
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from edge.metering import readings as channels
-from edge.metering.checks import LOOK_BACK_S, Checks, CheckState, water_power_kw
+from edge.metering.checkpoint import Checkpoint
+from edge.metering.checks import LOOK_BACK_S, Checks, water_power_kw
 from edge.metering.grid import Grid
-from edge.metering.power import PowerState, screen_power
+from edge.metering.line import REACH_S
+from edge.metering.power import screen_power
 from edge.metering.readings import Event, EventLog, Samples, mean_channel, spot_channel
-from edge.metering.register import REACH_S, RegisterScan, RegisterState
+from edge.metering.register import RegisterScan, RegisterState
+from edge.metering.rules import Rules
 from edge.series import QUANTITIES, Floats, Mark, Series
 from edge.times import DAY_S, HOUR_S, ceil_to_step, floor_to_step
-from firmware_config.errors import HeatcastError
-from firmware_config.sources import Source
 
 RAW_RETENTION_S = REACH_S + LOOK_BACK_S + DAY_S  # the least that a store must keep
 
-_CHECKPOINT_VERSION = 1
 _CHECKPOINT_EVERY_S = 6 * HOUR_S
-_LOAD_STALE_S = 65 * 60  # hourly readings, a little late
-_OTHER_STALE_S = 3 * HOUR_S
 _NO_SAMPLES = Samples(np.zeros(0, dtype=np.int64), np.zeros(0))
 _PASSING_CAUSES = ("meter_replaced", "register_caught_up")
-
-
-@dataclass(frozen=True)
-class Rules:
-    """`stale_s` gives, by quantity, how long a reading holds, where that is not the default."""
-
-    step_s: int
-    max_load_kw: float | None = None
-    stale_s: Mapping[str, int] = field(default_factory=dict)
-
-    @classmethod
-    def for_sources(cls, step_s: int, max_load_kw: float | None, sources: Iterable[Source]) -> "Rules":
-        stale_s = {source.quantity: 60 * source.stale_minutes for source in sources if source.stale_minutes}
-        return cls(step_s, max_load_kw or None, stale_s)
-
-    def stale_after_s(self, quantity: str) -> int:
-        return self.stale_s.get(quantity, _LOAD_STALE_S if quantity == "load_kw" else _OTHER_STALE_S)
-
-
-@dataclass
-class Checkpoint:
-    """All that the readings before `from_s` still mean. Rows before `from_s` are final."""
-
-    from_s: int
-    register: RegisterState = field(default_factory=RegisterState)
-    power: PowerState = field(default_factory=PowerState)
-    mean: PowerState = field(default_factory=PowerState)
-    checks: CheckState = field(default_factory=CheckState)
-    held: dict[str, list[float]] = field(default_factory=dict)  # by channel, the last time and value
-
-    def to_json(self) -> dict[str, Any]:
-        return {"version": _CHECKPOINT_VERSION, **asdict(self)}
-
-    @classmethod
-    def from_json(cls, saved: Mapping[str, Any]) -> "Checkpoint":
-        if saved["version"] > _CHECKPOINT_VERSION:
-            raise HeatcastError("The meter's state was saved by a newer Heatcast. Upgrade this one.")
-        return cls(
-            saved["from_s"],
-            RegisterState(**saved["register"]),
-            PowerState(**saved["power"]),
-            PowerState(**saved["mean"]),
-            CheckState(**saved["checks"]),
-            dict(saved["held"]),
-        )
 
 
 @dataclass(frozen=True)
@@ -125,7 +77,7 @@ def regularise(
         return Regularised(empty, (), (), None)
     start_s = floor_to_step(from_s or min(samples.times_s[0] for samples in ordered.values()), step_s)
     newest_s = max(int(samples.times_s[-1]) for samples in ordered.values())
-    longest_hold_s = max([_OTHER_STALE_S, *rules.stale_s.values()])
+    longest_hold_s = max(map(rules.stale_after_s, QUANTITIES))
     until_s = int(min(max(newest_s, now_s or 0), newest_s + longest_hold_s))
     means_end_s = max(
         (int(s.times_s[-1]) + 1 for name, s in ordered.items() if name.startswith("mean:")), default=0
@@ -204,19 +156,21 @@ class _Run:
         scan.feed(_between(samples, 0, recent_s))
         first_state = copy.deepcopy(scan.state)
         scan.feed(_between(samples, recent_s, np.inf))
-        open_s = max(min(scan.open_since_s, newest_s), newest_s - REACH_S)
+        open_s = max(min(scan.line.open_since_s, newest_s), newest_s - REACH_S)
         if channels.POWER in self.readings or channels.POWER in self.state.held:
             open_s = min(open_s, newest_s - min(self.rules.stale_after_s("load_kw"), REACH_S))
         split_s = floor_to_step(open_s - LOOK_BACK_S, _CHECKPOINT_EVERY_S)
         if split_s > grid.start_s:
             self.split_s, self.saved = split_s, Checkpoint(split_s, first_state)
             self._scan(first_state, EventLog(grid.step_s)).feed(_between(samples, recent_s, split_s))
-        if not scan.times_s:
+        if not scan.line.times_s:
             return np.full(grid.length, np.nan), np.zeros(grid.length), np.zeros(grid.length)
-        line = np.array(scan.times_s), np.array(scan.values_kwh), np.array(scan.marks)
-        load_kw, marks = grid.register_load(*line, until_s=scan.times_s[-1])
+        line = np.array(scan.line.times_s), np.array(scan.line.values_kwh), np.array(scan.line.marks)
+        load_kw, marks = grid.register_load(*line, until_s=scan.line.times_s[-1])
         standing = (load_kw == 0).astype(float)
-        load_kw[grid.edges_s[1:] > scan.undecided_since_s] = np.nan
+        undecided = grid.edges_s[1:] > scan.line.undecided_since_s(newest_s)
+        load_kw[undecided & (load_kw == 0)] = np.nan
+        marks[undecided] = Mark.FILLED
         return load_kw, marks, standing
 
     def _screened(self, channel: str, name: str) -> Samples:
@@ -228,7 +182,7 @@ class _Run:
         return Samples(np.append(early.times_s, late.times_s), np.append(early.values, late.values))
 
     def _power_loads(self) -> list[tuple[Floats, Floats]]:
-        loads = [
+        loads: list[tuple[Floats, Floats]] = [
             (self.grid.step_means(self._screened(channels.MEAN_LOAD, "mean")), np.zeros(self.grid.length))
         ]
         power = self._with_held(channels.POWER, self._screened(channels.POWER, "power"))
@@ -264,5 +218,5 @@ class _Run:
         for steps in (slice(0, split), slice(split, len(series))):
             if self.saved:
                 self.saved.checks = copy.copy(self.state.checks)
-            checks.against_reference(steps, reference_kw, standing, self.state.register.resolution_kwh)
+            checks.against_reference(steps, reference_kw, standing, self.state.register.line.resolution_kwh)
             checks.for_dead_sensor(steps, outdoor_c, zeros_are_meant=channels.POWER not in self.readings)

@@ -1,0 +1,48 @@
+"""Shorthand for tests of the metering layer."""
+
+import json
+
+import numpy as np
+
+from edge.metering import Checkpoint, Rules, Samples, regularise
+
+START_S = 1_768_435_200  # 2026-01-15T00:00:00Z
+QUARTER_S = 900
+
+
+def samples(values, every_s=QUARTER_S):
+    return Samples(START_S + every_s * np.arange(len(values), dtype=np.int64), np.array(values, dtype=float))
+
+
+def register(values, max_load_kw=500, every_s=QUARTER_S, step_s=QUARTER_S):
+    return regularise({"register_kwh": samples(values, every_s)}, Rules(step_s, max_load_kw))
+
+
+def causes(result):
+    return {event.cause for event in result.events}
+
+
+def step_by_step(readings, rules, every_s):
+    """Load, marks and events as a store has them after driving `regularise` with checkpoints."""
+    rows, events, checkpoint, longest_s = {}, [], None, 0
+    last_s = max(int(times_s.max()) for times_s, _ in readings.values())
+    for now_s in [*range(START_S, last_s, every_s), last_s]:
+        from_s = checkpoint.from_s if checkpoint else START_S
+        window = {
+            channel: Samples(times_s[kept], values[kept])
+            for channel, (times_s, values) in readings.items()
+            for kept in [(times_s >= from_s) & (times_s <= now_s)]
+        }
+        result = regularise(window, rules, checkpoint)
+        series = result.series
+        rows.update(
+            zip(series.times_s.tolist(), zip(series["load_kw"], series["mark"], strict=True), strict=True)
+        )
+        events = [event for event in events if event.time_s < series.start_s] + list(result.events)
+        if result.checkpoint:
+            checkpoint = Checkpoint.from_json(
+                json.loads(json.dumps(result.checkpoint.to_json(), allow_nan=False))
+            )
+        longest_s = max(longest_s, now_s - from_s)
+    load_kw, marks = np.array([rows[time_s] for time_s in sorted(rows)]).T
+    return load_kw, marks, events, longest_s
