@@ -1,24 +1,42 @@
 """The `heatcast` program. Commands import their libraries only when they run, so `--help` stays quick."""
 
-from typing import Any
+import os
+from importlib.util import find_spec
 
 import click
 
+from edge.cli.group import LazyGroup
 from firmware_config.errors import HeatcastError
-from trainer.cli.backtest import backtest
-from trainer.cli.convert import convert
-from trainer.cli.train import train
+
+COMMANDS = {name: f"trainer.cli.{name}:{name}" for name in ("convert", "train", "backtest")}
+_EXTRAS = {"trainer": ("tensorflow", "pandas"), "compare": ("sklearn", "xgboost", "cma"), "fleet": ("distributed",)}
 
 
-class TrainerGroup(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except HeatcastError as error:
-            raise click.ClickException(str(error)) from None
+def require_extra(extra: str) -> None:
+    if not all(map(find_spec, _EXTRAS[extra])):
+        extras = ",".join(dict.fromkeys(["trainer", extra]))
+        raise HeatcastError(
+            f"This needs heatcast[{extras}], and the plain install holds only the gateway. "
+            f"In Heatcast's source folder, run: pip install '.[{extras}]'"
+        )
 
 
-@click.group(cls=TrainerGroup, commands=[backtest, convert, train])
+class TrainerGroup(LazyGroup):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        # Before the arguments are checked, so that nobody gets them right only to be told this.
+        if "--help" not in args:
+            require_extra("trainer")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=TrainerGroup, lazy_commands=COMMANDS)
 @click.version_option(package_name="heatcast")
 def main() -> None:
-    """Train and test load forecasters for Heatcast gateways."""
+    """Train and test load forecasters for Heatcast gateways.
+
+    These commands need the extra heatcast[trainer]. On a gateway, use heatcast-gateway.
+    """
+    # On matrices this small, threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
