@@ -12,7 +12,12 @@ START_S = 1759269600  # 2025-10-01, local midnight
 
 
 def simulate(
-    days: int, step_s: int = 900, seed: int = 0, change_day: int | None = None, start_s: int = START_S
+    days: int,
+    step_s: int = 900,
+    seed: int = 0,
+    change_day: int | None = None,
+    start_s: int = START_S,
+    indoor: bool = False,
 ) -> Series:
     """A block of flats with thermal inertia, night setback and hot-water peaks, averaging about 45 kW in winter.
 
@@ -41,4 +46,10 @@ def simulate(
     peaks_kw = 14 * np.exp(-((hour - 7 - 2 * weekend) ** 2) / 1.5) + 10 * np.exp(-((hour - 19.5) ** 2) / 3)
     hot_water_kw = (3 + peaks_kw) * rng.gamma(20, 1 / 20, length)
     load_kw = np.maximum(heating_kw + hot_water_kw + rng.normal(0, 0.6, length), 0)
-    return Series(start_s, step_s, {"load_kw": load_kw.round(2), "temperature_c": temperature_c.round(2)})
+    columns = {"load_kw": load_kw.round(2), "temperature_c": temperature_c.round(2)}
+    if indoor:
+        surplus_kw = heating_kw - 2.4 * np.maximum(17 - temperature_c, 0)
+        columns["indoor_temperature_c"] = (21 + 0.15 * low_pass(surplus_kw, 12 * steps_per_hour, 0.0)).round(
+            2
+        )
+    return Series(start_s, step_s, columns)

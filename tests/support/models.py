@@ -26,8 +26,8 @@ def shared_file(name):
 
 
 @cache
-def simulated_series(step_s=3600):
-    return simulate(DAYS, step_s, change_day=75)
+def simulated_series(step_s=3600, indoor=False):
+    return simulate(DAYS, step_s, change_day=75, indoor=indoor)
 
 
 def write_csv(series, path):
@@ -60,7 +60,7 @@ def bundle_path(method="default", step_s=3600, site="site", seed=0):
                 from trainer.fitting.recipe import Recipe
                 from trainer.fitting.training import train
 
-                series = simulated_series(step_s).between(START_S, TEST_FROM_S)
+                series = simulated_series(step_s, indoor=method == "coupled").between(START_S, TEST_FROM_S)
                 bundle = train(series, Site(site, TIMEZONE, step_s), Recipe(method, seed, "measured"))
                 path.with_suffix(".part").write_bytes(export_bundle(bundle))
                 path.with_suffix(".part").rename(path)
