@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edge.bundle import Bundle
+from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.site import Options, Site
 from edge.series import Integers, Series
 from edge.times import DAY_S, ceil_to_step, format_time
@@ -68,12 +69,18 @@ class Backtest:
         return train(self.series.between(self.series.start_s, self.start_s), self.site, self.recipe, progress)
 
     def replay(self, bundle: Bundle, progress: Progress = no_progress) -> Replay:
+        return self.replay_with(
+            bundle.forecaster(self.options), bundle.history.end_s, self.issued_s, progress
+        )
+
+    def replay_with(
+        self, forecaster: Forecaster, from_s: int, issued_s: Integers, progress: Progress
+    ) -> Replay:
         recipe = self.recipe
         weather = weather_source(
             self.series, self.test_weather, recipe.archive, recipe.seed, self.plans_known
         )
-        forecaster = bundle.forecaster(self.options)
-        return replay(forecaster, self.series, self.issued_s, weather, bundle.history.end_s, progress)
+        return replay(forecaster, self.series, issued_s, weather, from_s, progress)
 
     def with_options(self, options: Options) -> "Backtest":
         """The same test with corrections switched; it can replay the same bundle."""

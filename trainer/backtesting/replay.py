@@ -48,6 +48,19 @@ class Replay:
     def yesterday_kw(self) -> Floats:
         return yesterday_at(self.series, self.times_s)
 
+    def only(self, issued_s: Integers) -> "Replay":
+        kept = np.flatnonzero(np.isin(self.times_s[:, 0], issued_s)).tolist()
+        return Replay(self.series, [self.forecasts[n] for n in kept], [self.expert_weights[n] for n in kept])
+
+    def stitched(self) -> tuple[Integers, Floats]:
+        """Every step of the test, and the values (5, steps) of the latest forecast that covered it."""
+        step_s = self.series.step_s
+        times_s = np.arange(self.times_s[0, 0], self.times_s[-1, -1] + 1, step_s)
+        values_kw = np.full((len(COLUMNS), len(times_s)), np.nan)
+        for forecast in self.forecasts:
+            values_kw[:, (forecast.times_s - times_s[0]) // step_s] = forecast.values_kw
+        return times_s, values_kw
+
     def summary(self) -> dict[str, Any]:
         """The forecast's scores, and yesterday's load's on the points where there is one."""
         actual_kw = self.actual_kw

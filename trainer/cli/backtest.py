@@ -47,6 +47,7 @@ OUTPUT = click.Path(path_type=Path)
     help="How the default method weighs its experts.",
 )
 @click.option("--forecasts", type=OUTPUT, metavar="OUT.csv", help="Write every forecast.")
+@click.option("--report", type=OUTPUT, metavar="OUT.html", help="Write a page that says whether to deploy.")
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def backtest(
     files: Files,
@@ -60,6 +61,7 @@ def backtest(
     no_online_learning: bool,
     mixing: str,
     forecasts: Path | None,
+    report: Path | None,
     as_json: bool,
 ) -> None:
     """Train on what precedes a date, then replay the rest as a gateway would.
@@ -71,8 +73,10 @@ def backtest(
     """
     from edge.forecasting.site import Options
     from trainer.backtesting.backtest import Backtest
+    from trainer.report.findings import investigate
 
     check_writable(forecasts, files.paths)
+    check_writable(report, files.paths)
     understood = files.read()
     site = site_flags.site(understood.series, files.timezone)
     recipe = recipe_flags.recipe(site, usual_weather="measured")
@@ -89,7 +93,12 @@ def backtest(
     with progress(f"Training {recipe.method}") as show:
         bundle = test.train(show)
     with progress("Replaying") as show:
-        result = test.replay(bundle, show)
+        findings = investigate(test, bundle, show) if report else None
+        result = findings.result if findings else test.replay(bundle, show)
+    if report and findings:
+        from trainer.report.backtest_page import backtest_page
+
+        write_file(report, backtest_page(findings, [path.name for path in files.paths], understood.notes))
     if forecasts:
         write_file(forecasts, "".join(f"{line}\n" for line in result.csv_lines()))
     summary = result.summary()

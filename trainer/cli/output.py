@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from firmware_config.errors import HeatcastError
+from trainer.score_rows import score_rows
 
 
 @contextmanager
@@ -69,21 +70,4 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def score_table(scores: dict[str, dict[str, Any]]) -> str:
-    """One row per named set of metrics."""
-    columns = {
-        "R²": ("r2", ".3f"),
-        "RMSE kW": ("rmse_kw", ".2f"),
-        "MAE kW": ("mae_kw", ".2f"),
-        "CV(RMSE) %": ("cvrmse_percent", ".1f"),
-        "bias kW": ("bias_kw", "+.2f"),
-        "in 68 % band": ("coverage68_percent", ".1f"),
-        "in 95 % band": ("coverage95_percent", ".1f"),
-    }
-
-    def cell(metrics: dict[str, Any], key: str, spec: str) -> str:
-        return format(metrics[key], spec) if math.isfinite(metrics.get(key, math.nan)) else "-"
-
-    rows = [
-        [name, *(cell(metrics, *column) for column in columns.values())] for name, metrics in scores.items()
-    ]
-    return table([["", *columns], *rows])
+    return table(score_rows(scores))

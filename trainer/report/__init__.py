@@ -1,0 +1,1 @@
+"""Self-contained HTML pages. `page` and `charts` are the parts; `backtest_page` is the backtest's report."""
