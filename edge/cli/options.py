@@ -1,0 +1,17 @@
+"""Options and arguments that several commands share."""
+
+import sys
+from pathlib import Path
+
+import click
+
+site_option = click.option("--site", "site_id", metavar="ID", help="The site, if the gateway serves several.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def read_secret(name: str) -> str:
+    """From the terminal without echo, or from standard input: arguments show in `ps` and the shell's history."""
+    if sys.stdin.isatty():
+        return click.prompt(name, hide_input=True, default="", show_default=False)
+    return sys.stdin.readline().rstrip("\r\n")

@@ -1,0 +1,1 @@
+"""What the technician's commands do, apart from parsing and printing."""

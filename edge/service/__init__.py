@@ -1,0 +1,1 @@
+"""The running gateway: MQTT, the clock and systemd, around the stations."""

@@ -1,0 +1,161 @@
+"""One site in the running service: what it has received goes into the store, and its forecasts go out."""
+
+import json
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edge.metering import Message
+from edge.service.link import Delivery, Link
+from edge.service.outputs import discovery_messages, plain_messages
+from edge.service.timing import QUIET_S, CommitPace, Schedule
+from edge.station.clocks import take_by_message_clock
+from edge.station.routing import read_message
+from edge.station.station import Station
+from edge.station.status import offline_status, site_status
+from edge.times import floor_to_step, format_time
+from firmware_config.settings import Settings, SiteSettings
+
+if TYPE_CHECKING:
+    from edge.weather.fetcher import Fetcher
+
+_KEPT_RECEIPTS = 40  # twice a broker's usual window of unacknowledged messages
+_MOST_UNCONFIRMED = 400  # publications; beyond this the broker is not keeping up, and gets only the newest
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a transaction leaves to be done once it is committed."""
+
+    forecasts: list[str]
+    status: dict[str, Any]
+    issued_at_s: float | None
+    has_news: bool
+    newest_load_s: int | None
+
+
+class SiteService:
+    """Each site has its own connection, since a connection has only one last will."""
+
+    def __init__(self, settings: Settings, site: SiteSettings, folder: Path, real_clock: bool) -> None:
+        self.site, self._outputs, self._real_clock = site, settings.outputs, real_clock
+        will = (site.topic("status"), json.dumps(offline_status(site.id)))
+        self.link = Link(settings.broker, folder, site.id, site.input_topics, will)
+        self.schedule = Schedule(site.step_s, site.wait_seconds)
+        self._pace = CommitPace(settings.storage.commit_seconds if real_clock else 0)
+        self._fetcher: Fetcher | None = None
+        self._fetched: list[Delivery] | None = None
+        self._newest_load_s: int | None = None
+        self._known_link: tuple[int, str] | None = None
+        self._greeted = 0  # the number of the connection
+        self._published: dict[str, Any] = {}
+
+    def _is_due(self, now_s: float) -> bool:
+        link = self.link
+        # At a start the broker's queue comes first, or the days it holds would be learned as empty.
+        heard_s = link.heard_s if link.is_up or link.trouble else time.monotonic()
+        return self._real_clock and self.schedule.is_due(now_s, self._newest_load_s, heard_s)
+
+    def needs_work(self) -> bool:
+        link, now_s = self.link, time.time()
+        if self._fetcher and self._fetched is None and (answer := self._fetcher.poll()):
+            self._fetched = [Delivery(self.site.topic("weather"), answer.payload, False, now_s)] * bool(
+                answer.payload
+            )
+        if link.is_full or self._fetched is not None or self._known_link != (link.connections, link.trouble):
+            return True
+        if link.inbox and time.monotonic() - link.heard_s >= QUIET_S:
+            unacknowledged = sum(delivery.mid > 0 for delivery in link.inbox)
+            if self._pace.allows(unacknowledged, link.heard_s) or self.schedule.awaits_step(now_s):
+                return True
+        return self._is_due(now_s)
+
+    def work(self, station: Station, gateway_reasons: list[str]) -> Outcome:
+        """It may be run again after a rollback, so it changes nothing but the station and its store."""
+        now_s, store = time.time(), station.store
+        station.gateway_reasons = gateway_reasons
+        self._take_inbox(station)
+        issued_at_s = now_s if self._is_due(now_s) else None
+        if issued_at_s is not None:
+            if station.is_ahead_of(now_s):
+                behind = "clock_behind: stored readings are dated after the gateway's clock"
+                station.gateway_reasons = [*gateway_reasons, behind]
+            station.issue(floor_to_step(now_s, self.site.step_s), int(now_s))
+        station.flush(int(now_s) if self._real_clock else station.intake.get("clock_s"))
+        clock = "real" if self._real_clock else "messages"
+        store.put_fact("service", {"clock": clock, "broker_trouble": self.link.trouble or None})
+        if self._fetcher:
+            store.put_fact("weather", self._fetcher.memory)
+        elif self.site.weather.provider != "off":
+            from edge.weather.fetcher import Fetcher
+
+            self._fetcher = Fetcher(self.site.weather, store.fact("weather"))
+        status = site_status(store, self.site, now_s, online=True) | {"gateway_trouble": gateway_reasons}
+        outcome = Outcome(station.outbox, status, issued_at_s, station.has_news, station.newest_load_s)
+        station.outbox = []
+        return outcome
+
+    def _take_inbox(self, station: Station) -> None:
+        receipts = station.intake.setdefault("receipts", [])
+        for delivery in (*(self._fetched or ()), *self.link.inbox):
+            # Stored, but the acknowledgement never got through. Taken again it would get a second time of arrival.
+            if delivery.repeated and delivery.receipt in receipts:
+                continue
+            if delivery.mid:
+                receipts.append(delivery.receipt)
+            with station.surviving_errors(delivery.arrival_s):
+                if self._real_clock:
+                    station.keep(read_message(station.settings, Message(*delivery[:4])), delivery.arrival_s)
+                else:
+                    take_by_message_clock(station, *delivery[:3])
+        if self.link.inbox:
+            del receipts[: -max(_KEPT_RECEIPTS, len(self.link.inbox))]
+
+    def finish(self, outcome: Outcome) -> None:
+        """After the commit."""
+        link = self.link
+        if link.inbox:
+            self._pace.note_commit()
+        link.settle()
+        self._fetched, self._newest_load_s = None, outcome.newest_load_s
+        self._known_link = (link.connections, link.trouble)
+        if outcome.issued_at_s is not None:
+            self.schedule.note_issue(outcome.issued_at_s)
+        if outcome.has_news:
+            self.schedule.note_news()
+        if not link.is_up:
+            return
+        if self._greeted != link.connections:
+            self._greeted, self._published = link.connections, {}
+            if self._outputs.home_assistant:
+                self._publish_all(discovery_messages(self.site, self._outputs.discovery_prefix))
+        self._publish_forecasts(outcome)
+        status = {key: value for key, value in outcome.status.items() if key != "forecast"}
+        if self._is_new("status", status | {"time": None, "data_age_s": None}):
+            link.publish(self.site.topic("status"), json.dumps(status, allow_nan=False))
+
+    def _publish_forecasts(self, outcome: Outcome) -> None:
+        """The newest is also sent on a new connection, but on the real clock only while it is up to date."""
+        latest, payloads = outcome.status["forecast"], outcome.forecasts
+        if not payloads and self._real_clock:
+            step_start = format_time(floor_to_step(time.time(), self.site.step_s))
+            if outcome.has_news or outcome.status["issued"] != step_start:
+                return
+        if latest is None or not self._is_new("forecast", latest):
+            return
+        if self.link.unconfirmed > _MOST_UNCONFIRMED:
+            payloads = payloads[-1:]
+        for payload in payloads or [json.dumps(latest, separators=(",", ":"))]:
+            self.link.publish(self.site.topic("forecast"), payload)
+        if self._outputs.plain_numbers:
+            self._publish_all(plain_messages(self.site, latest))
+
+    def _is_new(self, name: str, content: dict[str, Any]) -> bool:
+        digest = hash(repr(content))
+        is_new, self._published[name] = self._published.get(name) != digest, digest
+        return is_new
+
+    def _publish_all(self, messages: dict[str, str]) -> None:
+        for topic, payload in messages.items():
+            self.link.publish(topic, payload)

@@ -1,0 +1,1 @@
+"""One site on a gateway: messages in, forecasts out, all within the caller's store transaction. No socket or clock."""

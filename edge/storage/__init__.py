@@ -1,0 +1,1 @@
+"""The gateway's SQLite store. docs/formats.md describes it."""

@@ -1,0 +1,32 @@
+"""Writes files in a gateway's home."""
+
+import os
+from pathlib import Path
+
+from firmware_config.errors import HeatcastError
+
+
+def give_to_folder_owner(path: Path) -> None:
+    """What a technician makes with sudo must stay usable by the service's account."""
+    if os.geteuid() == 0:
+        folder = path.parent.stat()
+        os.chown(path, folder.st_uid, folder.st_gid)
+
+
+def write_private_file(path: Path, data: bytes) -> None:
+    """Whole or not at all, also across a power cut, and readable by the owner only."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            give_to_folder_owner(draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        fix = "Use sudo, or choose another --home" if isinstance(error, PermissionError) else "Check the disk"
+        raise HeatcastError(f"Cannot write {path}: {error.strerror}. {fix}.") from None

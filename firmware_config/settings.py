@@ -1,0 +1,218 @@
+"""The gateway's settings. Each is checked when it is made; docs/settings.md is generated from this file."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from firmware_config.errors import HeatcastError
+from firmware_config.sources import Source
+from firmware_config.tables import suggestion
+
+SETTINGS_VERSION = 1
+STEPS_S = {"5min": 300, "15min": 900, "30min": 1800, "1h": 3600}
+_SITE_ID = re.compile(r"\w[\w.-]{0,63}")
+
+
+def _setting(default: Any, description: str, **rules: Any) -> Any:
+    """`rules` are `choices`, `limits` and `secret`."""
+    return dataclasses.field(default=default, metadata={"description": description, **rules})
+
+
+@dataclass(frozen=True)
+class Broker:
+    """The MQTT broker that carries readings and forecasts."""
+
+    host: str = _setting("localhost", "Its name or address.")
+    port: int = _setting(1883, "Its port; 8883 is usual with TLS.", limits=(1, 65535))
+    username: str = _setting("", "The login, if the broker wants one.")
+    password: str = _setting("", "The login's password. It is never shown.", secret=True)
+    password_file: str = _setting("", "A file that holds the password instead, read at each connection.")
+    tls: bool = _setting(False, "Encrypt, and verify the broker's certificate and name.")
+    ca_file: str = _setting("", "The authority's certificate (PEM), if the system does not trust it.")
+    cert_file: str = _setting("", "This gateway's client certificate (PEM).")
+    key_file: str = _setting("", "The client certificate's key, if it is not in cert_file.")
+    client_id: str = _setting("heatcast", "Each site connects under this name, a hyphen and the site's id.")
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", self.host):
+            raise HeatcastError(
+                "host must be a bare name or address. The port and login have their own keys."
+            )
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise HeatcastError("A certificate is set but tls is false. Set tls to true.")
+        if self.key_file and not self.cert_file:
+            raise HeatcastError("key_file needs cert_file as well.")
+        if (self.password or self.password_file) and not self.username:
+            raise HeatcastError("A password needs a username as well.")
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How much is kept, and how often the disk is written."""
+
+    history_days: int = _setting(1830, "Days of history to keep for each site.", limits=(90, 7400))
+    commit_seconds: int = _setting(
+        45, "Readings that come faster are written together, on average this often.", limits=(0, 600)
+    )
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What is published besides the forecast and the status."""
+
+    plain_numbers: bool = _setting(True, "Publish the forecast's key figures as bare numbers, for PLCs.")
+    home_assistant: bool = _setting(False, "Announce sensors through Home Assistant's MQTT discovery.")
+    discovery_prefix: str = _setting("homeassistant", "Home Assistant's discovery prefix.")
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[\w./-]+", self.discovery_prefix):
+            raise HeatcastError("discovery_prefix must be a topic with no wildcard, such as homeassistant.")
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Fetching the weather forecast. Forecasts sent to the site's weather topic are always used."""
+
+    provider: str = _setting("off", "The service to ask.", choices=("off", "met_norway", "open_meteo"))
+    latitude: float | None = _setting(None, "Degrees north.", limits=(-90, 90))
+    longitude: float | None = _setting(None, "Degrees east.", limits=(-180, 180))
+    contact: str = _setting("", "Your e-mail address or web site, which MET Norway requires.")
+    api_key: str = _setting(
+        "", "Open-Meteo's key, needed for commercial use. It is never shown.", secret=True
+    )
+    base_url: str = _setting("", "Another server with the provider's interface, such as your own.")
+    timeout_seconds: int = _setting(20, "How long one request may take.", limits=(1, 120))
+
+    def __post_init__(self) -> None:
+        if self.provider != "off" and None in (self.latitude, self.longitude):
+            raise HeatcastError("Fetching the weather needs latitude and longitude as well.")
+        if self.provider == "met_norway" and not self.contact:
+            raise HeatcastError(
+                "MET Norway's terms require a contact as well: an e-mail address or web site."
+            )
+        if not (self.contact.isascii() and self.contact.isprintable()):
+            raise HeatcastError("contact is sent in an HTTP header, so it must be plain ASCII.")
+        if self.base_url and not re.fullmatch(r"https?://[^\s@?#]+", self.base_url):
+            raise HeatcastError("base_url must start with http:// or https://, and hold no login or query.")
+
+
+@dataclass(frozen=True)
+class SiteSettings:
+    """One metered load with its own model. A gateway can serve several."""
+
+    id: str
+    timezone: str = _setting("", "The site's time zone, such as Europe/Copenhagen. Required.")
+    step: str = _setting("15min", "The forecast's time step. A bundle must match it.", choices=tuple(STEPS_S))
+    max_load_kw: float | None = _setting(
+        None, "A load above this is a fault. Unset, it is judged from the load so far.", limits=(0.001, 2e7)
+    )
+    peak_threshold_kw: float | None = _setting(
+        None, "Forecasts give the chance that the load crosses this.", limits=(0, 2e7)
+    )
+    closed_days: tuple[str, ...] = _setting(
+        (), 'Days to treat as holidays: dates and spans, such as "2026-12-24" or "2027-07-05..2027-07-25".'
+    )
+    autocorrelation: bool = _setting(True, "Correct each forecast by the latest errors.")
+    online_learning: bool = _setting(True, "Train the network a little after each day.")
+    mixing: str = _setting(
+        "ml_poly", "How the experts are weighted; off uses the network alone.",
+        choices=("ml_poly", "ewa", "fixed_share", "off"),
+    )  # fmt: skip
+    backend: str = _setting(
+        "auto", "What runs the network; auto takes the lightest runtime installed, or else numpy.",
+        choices=("auto", "onnx", "tflite", "numpy"),
+    )  # fmt: skip
+    wait_seconds: int = _setting(
+        20, "How long a forecast waits for the reading that closes the step before it.", limits=(0, 240)
+    )
+    weather: Weather = dataclasses.field(default_factory=Weather)
+    sources: tuple[Source, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_site_id(self.id)
+        check_timezone(self.timezone)
+        self.closed_dates()
+
+    @property
+    def step_s(self) -> int:
+        return STEPS_S[self.step]
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def topic(self, name: str) -> str:
+        return f"heatcast/{self.id}/{name}"
+
+    @property
+    def meter(self) -> Source | None:
+        """None if the load comes as the native payload."""
+        return next((source for source in self.sources if source.quantity == "load_kw"), None)
+
+    @property
+    def meter_topic(self) -> str:
+        return self.meter.topic if self.meter else self.topic("meter")
+
+    @property
+    def input_topics(self) -> list[str]:
+        mapped = [source.topic for source in self.sources]
+        return list(dict.fromkeys([self.topic("meter"), self.topic("weather"), *mapped]))
+
+    def closed_dates(self) -> frozenset[date]:
+        days: set[date] = set()
+        for entry in self.closed_days:
+            try:
+                first, last = (date.fromisoformat(entry.split("..", 1)[end].strip()) for end in (0, -1))
+            except ValueError:
+                raise HeatcastError(
+                    f"closed_days has {entry!r}. Write 2026-12-24, or 2027-07-05..2027-07-25 for a span."
+                ) from None
+            if not 0 <= (last - first).days <= 366:
+                raise HeatcastError(f"closed_days has {entry!r}. A span runs forwards, for a year at most.")
+            days.update(first + timedelta(offset) for offset in range((last - first).days + 1))
+        return frozenset(days)
+
+
+@dataclass(frozen=True)
+class Settings:
+    broker: Broker
+    storage: Storage
+    outputs: Outputs
+    sites: tuple[SiteSettings, ...]
+
+    def site(self, site_id: str | None) -> SiteSettings:
+        """The site of that id, or the only one."""
+        by_id = {site.id: site for site in self.sites}
+        if site_id is None and len(by_id) > 1:
+            raise HeatcastError(f"This gateway serves {', '.join(by_id)}. Choose one with --site.")
+        if site_id is not None and site_id not in by_id:
+            raise HeatcastError(f"There is no site {site_id!r} here. This gateway serves {', '.join(by_id)}.")
+        return by_id[site_id] if site_id else self.sites[0]
+
+
+def check_site_id(site_id: str) -> str:
+    if not _SITE_ID.fullmatch(site_id):
+        raise HeatcastError(
+            f"{site_id!r} cannot be a site's id, which goes into topics. "
+            "Use up to 64 letters, digits, hyphens, dots and underscores."
+        )
+    return site_id
+
+
+def check_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        by_city = [zone for zone in zones if zone.lower().endswith(f"/{name.lower()}")]
+        hint = f" Did you mean {by_city[0]}?" if by_city else suggestion(name, zones)
+        problem = f"Unknown timezone {name!r}." if name else "The timezone is missing."
+        raise HeatcastError(problem + (hint or " Use a name such as Europe/Copenhagen.")) from None
+    return name
