@@ -18,4 +18,9 @@ class Method:
 METHODS = {
     "default": Method(replayed_days=14),
     "buenning": Method(needs=("temperature_c",)),
+    "narx": Method(parameters=("layers", "delays", "exogenous", "median")),
+    "coupled": Method(
+        needs=("temperature_c", "indoor_temperature_c"),
+        parameters=("neurons", "window_hours", "decimation", "days", "delta", "start"),
+    ),
 }

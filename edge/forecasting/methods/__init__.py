@@ -8,6 +8,8 @@ from edge.forecasting.model import Model
 METHODS = {
     "default": "default.model.DefaultModel",
     "buenning": "buenning.BuenningModel",
+    "narx": "narx.NarxModel",
+    "coupled": "coupled.model.CoupledModel",
 }
 
 
