@@ -1,10 +1,11 @@
 """Keeps a site's regular series in step with its raw readings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from edge.metering import Checkpoint, Event, Problem, Reading, Regularised, Rules, by_channel, regularise
+from edge.metering.checks import LOOK_BACK_S
 from edge.series import Series
 from edge.storage import readings as raw
 from edge.storage.site_store import SiteStore
@@ -21,6 +22,7 @@ class Recorder:
     def __init__(self, store: SiteStore, settings: SiteSettings, report: Callable[[Problem], None]) -> None:
         self._store, self._report = store, report
         self._rules = Rules.for_sources(settings.step_s, settings.max_load_kw, settings.sources)
+        self._is_mapped = settings.meter is not None
         self._new_times_s: set[int] = set()
         self.faults: tuple[Event, ...] = ()
 
@@ -34,23 +36,38 @@ class Recorder:
 
     def refresh(self, now_s: int) -> int | None:
         """Returns the time of the first step that changed, if any. Readings from after `now_s` wait."""
-        store, new_times_s, self._new_times_s = self._store, self._new_times_s, set()
-        raw_from_s, last_s = raw.raw_from_s(store), now_s + CLOCK_SKEW_S
-        changes_s = []
-        if backfill_s := [time_s for time_s in new_times_s if time_s < raw_from_s]:
-            span_s = min(backfill_s) - _BACKFILL_MARGIN_S, min(max(backfill_s) + _BACKFILL_MARGIN_S, last_s)
-            for stretch_s in raw.stretches_s(store, *span_s, _LONGEST_GAP_S):
-                result = self._regularise(*stretch_s, None, min(now_s, stretch_s[1]))
-                changes_s.append(self._write(result, now_s, erase=False))
-        if now_s >= raw_from_s:
-            checkpoint = raw.rewind_to(store, min([now_s, *(t for t in new_times_s if t >= raw_from_s)]))
-            first_s = checkpoint.from_s if checkpoint else raw_from_s
-            for stretch_s in raw.stretches_s(store, first_s, last_s, _LONGEST_GAP_S):
-                result, checkpoint = self._regularise(*stretch_s, checkpoint, now_s), None
-                changes_s.append(self._write(result, now_s, erase=True))
-                if result.checkpoint:
-                    raw.add_checkpoint(store, result.checkpoint)
+        new_times_s, self._new_times_s = self._new_times_s, set()
+        raw_from_s = raw.raw_from_s(self._store)
+        admitted_s = raw_from_s + LOOK_BACK_S  # by the oldest checkpoint
+        changes_s: list[int | None] = []
+        if old_s := [time_s for time_s in new_times_s if time_s < admitted_s]:
+            changes_s += self._backfill(min(old_s), max(old_s), now_s)
+        if now_s >= admitted_s:
+            recent_s = [time_s for time_s in new_times_s if time_s >= admitted_s]
+            changes_s += self._resume(raw.rewind_to(self._store, min([now_s, *recent_s])), raw_from_s, now_s)
         return min((time_s for time_s in changes_s if time_s is not None), default=None)
+
+    def _resume(self, checkpoint: Checkpoint | None, raw_from_s: int, now_s: int) -> Iterator[int | None]:
+        first_s = checkpoint.from_s if checkpoint else raw_from_s
+        for stretch_s in raw.stretches_s(self._store, first_s, now_s + CLOCK_SKEW_S, _LONGEST_GAP_S):
+            result, checkpoint = self._regularise(*stretch_s, checkpoint, now_s), None
+            series = _finished(result.series, now_s)
+            for event in raw.write_events(self._store, result.events, series.start_s, result.series.end_s):
+                self._report(Problem(event.cause, event.detail))
+            yield write_layer(self._store, Layer.METERED, series, erase=True)
+            if result.checkpoint:
+                raw.add_checkpoint(self._store, result.checkpoint)
+
+    def _backfill(self, first_s: int, last_s: int, now_s: int) -> Iterator[int | None]:
+        """The readings around these are gone, so a mapped meter's do not overrule load that is known."""
+        span_s = first_s - _BACKFILL_MARGIN_S, min(last_s + _BACKFILL_MARGIN_S, now_s + CLOCK_SKEW_S)
+        for stretch_s in raw.stretches_s(self._store, *span_s, _LONGEST_GAP_S):
+            series = _finished(self._regularise(*stretch_s, None, min(now_s, stretch_s[1])).series, now_s)
+            if self._is_mapped:
+                known = read_layer(self._store, Layer.METERED, series.start_s, series.end_s)
+                settled = np.isfinite(known["load_kw"]) | np.isfinite(known["mark"])
+                series["load_kw"][settled] = series["mark"][settled] = np.nan
+            yield write_layer(self._store, Layer.METERED, series)
 
     def _regularise(
         self, first_s: int, last_s: int, checkpoint: Checkpoint | None, now_s: int
@@ -63,13 +80,6 @@ class Recorder:
         )
         self.faults = result.faults
         return result
-
-    def _write(self, result: Regularised, now_s: int, erase: bool) -> int | None:
-        series = _finished(result.series, now_s)
-        erase_from_s = series.start_s if erase else result.series.end_s
-        for event in raw.write_events(self._store, result.events, erase_from_s, result.series.end_s):
-            self._report(Problem(event.cause, event.detail))
-        return write_layer(self._store, Layer.METERED, series, erase_from_s)
 
 
 def _finished(series: Series, now_s: int) -> Series:

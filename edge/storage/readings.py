@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from edge.metering import Checkpoint, Event, Reading
 from edge.storage.site_store import SiteStore
 from edge.times import DAY_S
 
-_KEPT_CHECKPOINTS = 40  # at least 6 h apart, so they span the metering layer's `RAW_RETENTION_S`
+_KEPT_CHECKPOINTS = 44  # at least 6 h apart, so they span the metering layer's `RAW_RETENTION_S`
 _KEPT_EVENTS = 2000
 _KEPT_BACKFILL_S = 9 * DAY_S
 
@@ -39,13 +40,15 @@ def stretches_s(store: SiteStore, first_s: int, last_s: int, gap_s: int) -> Iter
 
 
 def rewind_to(store: SiteStore, time_s: int) -> Checkpoint | None:
-    """Drops the checkpoints after `time_s`, and returns the newest one left."""
-    store.run("DELETE FROM checkpoints WHERE site = ? AND time_s > ?", time_s)
-    row = store.run("SELECT value FROM checkpoints WHERE site = ? ORDER BY time_s DESC LIMIT 1").fetchone()
-    try:
-        return Checkpoint.from_json(json.loads(row[0])) if row else None
-    except (ValueError, KeyError, TypeError):  # damaged: the readings are scanned afresh
-        return None
+    """Returns the newest checkpoint that admits a reading at `time_s`, and drops the newer ones."""
+    newest = "SELECT time_s, value FROM checkpoints WHERE site = ? ORDER BY time_s DESC LIMIT 1"
+    while row := store.run(newest).fetchone():
+        with suppress(ValueError, KeyError, TypeError):  # a damaged one is dropped too
+            checkpoint = Checkpoint.from_json(json.loads(row[1]))
+            if checkpoint.admits(time_s):
+                return checkpoint
+        store.run("DELETE FROM checkpoints WHERE site = ? AND time_s = ?", row[0])
+    return None
 
 
 def add_checkpoint(store: SiteStore, checkpoint: Checkpoint) -> None:
@@ -53,21 +56,17 @@ def add_checkpoint(store: SiteStore, checkpoint: Checkpoint) -> None:
     store.run("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)", checkpoint.from_s, text)
 
 
-def write_events(store: SiteStore, events: Sequence[Event], erase_from_s: int, end_s: int) -> list[Event]:
-    """Returns those whose cause was not yet known in their step."""
+def write_events(store: SiteStore, events: Sequence[Event], start_s: int, end_s: int) -> list[Event]:
+    """Replaces the events of a span. Returns those that were not there before."""
     query = "SELECT time_s, cause, detail, rejected FROM events WHERE site = ? AND time_s BETWEEN ? AND ?"
-    first_s = min([erase_from_s, *(event.time_s for event in events)])
-    old = {Event(*row) for row in store.run(query, first_s, end_s)}
+    old = {Event(*row) for row in store.run(query, start_s, end_s)}
+    new = [event for event in events if event not in old]
+    gone = [(store.site, *event[:2]) for event in old.difference(events)]
+    store.db.executemany("DELETE FROM events WHERE site = ? AND time_s = ? AND cause = ?", gone)
     store.db.executemany(
-        "DELETE FROM events WHERE site = ? AND time_s = ? AND cause = ?",
-        [(store.site, *event[:2]) for event in old.difference(events) if event.time_s >= erase_from_s],
+        "INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?)", [(store.site, *each) for each in new]
     )
-    store.db.executemany(
-        "INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?)",
-        [(store.site, *event) for event in events if event not in old],
-    )
-    known = {event[:2] for event in old}
-    return [event for event in events if event[:2] not in known]
+    return new
 
 
 def raw_from_s(store: SiteStore) -> int:
@@ -85,7 +84,7 @@ def prune_readings(store: SiteStore, now_s: int) -> None:
         )
     # After the clock was set far back, the present lies before the complete readings.
     from_s = raw_from_s(store)
-    spared = (now_s - _KEPT_BACKFILL_S, now_s + DAY_S) if now_s < from_s else (0, 0)
+    spared = (now_s - _KEPT_BACKFILL_S, now_s + DAY_S) if now_s < from_s + _KEPT_BACKFILL_S else (0, 0)
     store.run(
         "DELETE FROM readings WHERE site = ? AND time_s < ? AND time_s NOT BETWEEN ? AND ?", from_s, *spared
     )

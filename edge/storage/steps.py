@@ -45,11 +45,11 @@ def read_layer(store: SiteStore, layer: Layer, start_s: int, end_s: int) -> Seri
     return Series(start_s, store.step_s, dict(zip(_COLUMNS, block.T, strict=True)))
 
 
-def write_layer(store: SiteStore, layer: Layer, series: Series, erase_from_s: float = np.inf) -> int | None:
-    """Values overwrite; so do gaps from `erase_from_s` on. Returns the first time that changed, if any."""
+def write_layer(store: SiteStore, layer: Layer, series: Series, erase: bool = False) -> int | None:
+    """Values overwrite; with `erase`, so do gaps. Returns the first time that changed, if any."""
     times_s, new = series.times_s, _block(series)
     old = _read_block(store, layer, series.start_s, series.end_s)
-    kept = np.isnan(new) & (times_s < erase_from_s)[:, None]
+    kept = np.isnan(new) & (not erase)
     kept[:, -1] &= kept[:, 0]  # a mark goes with its load
     new = np.where(kept, old, new)
     changed = ((new != old) & ~(np.isnan(new) & np.isnan(old))).any(axis=1)

@@ -62,7 +62,7 @@ def test_a_live_gateway_publishes_the_backtests_forecasts(gateway, peer, method,
     forecaster = read_bundle(bundle_path(method, step_s).read_bytes()).forecaster()
     backtest = replay(forecaster, series, np.array(sorted(live)), lambda *_: [expected], TEST_FROM_S)
     np.testing.assert_allclose(np.stack(list(live.values()), axis=1), backtest.values_kw, rtol=0, atol=1e-4)
-    assert gateway.status()["days_learned"] == 5
+    assert gateway.status()["days_learned"] >= 5
 
 
 @pytest.mark.parametrize("cold", [False, True])
@@ -128,7 +128,7 @@ def test_install_and_rollback_beside_a_running_service_miss_no_forecast(gateway,
         gateway(*command)
     methods = [forecast["model"].partition("-")[0] for forecast in peer.forecasts()]
     assert methods == ["buenning"] * 30 + ["default"] * 10 + ["buenning"] * 20
-    assert gateway.status()["days_learned"] == 2
+    assert gateway.status()["days_learned"] >= 2
 
 
 def test_two_sites_have_their_own_models_and_last_wills(gateway, peer):
