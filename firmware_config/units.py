@@ -1,6 +1,7 @@
 """The units that readings may come in, and their conversion to Heatcast's own."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from firmware_config.errors import HeatcastError
 
@@ -68,6 +69,7 @@ def find_unit(spelling: str) -> Unit | None:
     return _BY_SPELLING.get(_ALIASES.get(plain, plain))
 
 
+@cache
 def unit_of(spelling: str, dimensions: tuple[str, ...], what: str) -> Unit:
     """The unit so spelt, or the default if `spelling` is empty. `what` names the setting in the error."""
     allowed = [unit for unit in UNITS if unit.dimension in dimensions]

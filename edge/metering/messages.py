@@ -114,7 +114,7 @@ class MessageReader:
                                 value = _convert(point[name], UNITLESS, PLAUSIBLE[name], name)
                                 known.setdefault(name, {})[time_s] = value
             if known:
-                parsed.weather = self._on_grid(known)
+                parsed.weather = points_on_grid(known, self.step_s)
             elif not parsed.rejections:
                 raise Unreadable("missing_field", f"no point has any of {', '.join(EXPECTED_QUANTITIES)}")
         return parsed
@@ -155,21 +155,23 @@ class MessageReader:
                     value = _convert(find(record, path), unit, limits, channel)
                     parsed.add(Reading(time_s, channel, value), time_s)
 
-    def _on_grid(self, known: dict[str, dict[int, float]]) -> Series:
-        first_s, last_s = min(map(min, known.values())), max(map(max, known.values()))
-        if last_s - first_s > 2 * LONGEST_PAUSE_S:
-            raise Unreadable("wrong_time", f"points from {format_time(first_s)} to {format_time(last_s)}")
-        start_s = floor_to_step(first_s, self.step_s)
-        grid_s = np.arange(start_s, ceil_to_step(last_s + 1, self.step_s), self.step_s, dtype=np.int64)
-        columns = {}
-        for name, points in known.items():
-            times_s = np.array(sorted(points), dtype=np.int64)
-            values = np.interp(grid_s, times_s, [points[time_s] for time_s in times_s.tolist()])
-            after = np.searchsorted(times_s, grid_s)
-            next_s = np.append(times_s, LATEST_S)[after]
-            between = next_s - np.append(0, times_s)[after] <= _WEATHER_GAP_S
-            columns[name] = np.where(between | (next_s < grid_s + self.step_s), values, np.nan)
-        return Series(start_s, self.step_s, columns)
+
+def points_on_grid(known: dict[str, dict[int, float]], step_s: int) -> Series:
+    """`known` gives each quantity's values by time."""
+    first_s, last_s = min(map(min, known.values())), max(map(max, known.values()))
+    if last_s - first_s > 2 * LONGEST_PAUSE_S:
+        raise Unreadable("wrong_time", f"points from {format_time(first_s)} to {format_time(last_s)}")
+    start_s = floor_to_step(first_s, step_s)
+    grid_s = np.arange(start_s, ceil_to_step(last_s + 1, step_s), step_s, dtype=np.int64)
+    columns = {}
+    for name, points in known.items():
+        times_s = np.array(sorted(points), dtype=np.int64)
+        values = np.interp(grid_s, times_s, [points[time_s] for time_s in times_s.tolist()])
+        after = np.searchsorted(times_s, grid_s)
+        next_s = np.append(times_s, LATEST_S)[after]
+        between = next_s - np.append(0, times_s)[after] <= _WEATHER_GAP_S
+        columns[name] = np.where(between | (next_s < grid_s + step_s), values, np.nan)
+    return Series(start_s, step_s, columns)
 
 
 def _records(document: Any, source: Source) -> list[Any]:

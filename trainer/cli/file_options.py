@@ -1,17 +1,32 @@
 """The arguments and flags of every command that reads users' files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from edge.series import CSV_COLUMNS, QUANTITIES
+from firmware_config.settings import STEPS_S
+from trainer.reading.options import ReadOptions, flag
+
 if TYPE_CHECKING:
     from trainer.reading.files import Understood
 
-STEPS_S = {"5min": 300, "15min": 900, "30min": 1800, "1h": 3600}
+_UNIT_HELP = {
+    "load_kw": "kW, W or MW for power; kWh, MWh, GJ and so on for energy.",
+    "temperature_c": "C, F or K.",
+    "irradiance_w_m2": "W/m2 or kW/m2.",
+    "wind_m_s": "m/s, km/h, mph or kn.",
+    "indoor_temperature_c": "C, F or K.",
+    "internal_gain_kw": "kW, W or MW.",
+}
+_COLUMN_HELP = {
+    "load_kw": "A column's name, or its number from 1.",
+    "temperature_c": "The outdoor temperature. For this and the next ones, `none` leaves it out.",
+}
 
 
 @dataclass(frozen=True)
@@ -19,34 +34,126 @@ class Files:
     paths: tuple[Path, ...]
     timezone: str
     step_s: int | None
+    options: ReadOptions = field(default_factory=ReadOptions)
 
     def read(self) -> "Understood":
         """Also says on standard error what was understood."""
         from trainer.reading.files import read_files
 
-        understood = read_files(self.paths, self.timezone, self.step_s)
+        understood = read_files(self.paths, self.timezone, self.step_s, self.options)
         for note in understood.notes:
             click.echo(note, err=True)
         return understood
+
+
+def _conditions(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    if malformed := [text for text in given if "=" not in text]:
+        raise click.BadParameter(f"{malformed[0]!r} is not COLUMN=VALUE.")
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given)}
+
+
+def _choice(name: str, choices: list[str], help: str) -> Any:
+    return click.option(name, type=click.Choice(choices, case_sensitive=False), help=help)
+
+
+def _reading_options() -> list[Any]:
+    options = [
+        _choice("--step", list(STEPS_S), "By default, the data's own."),
+        click.option(
+            "--time-column",
+            multiple=True,
+            metavar="NAME",
+            help="Repeat it, or list names with commas, for a time spread over columns.",
+        ),
+        _choice("--date-order", ["dmy", "mdy", "ymd"], "Day, month or year first, for dates such as 03/04."),
+        _choice("--time-label", ["start", "end"], "Which end of its interval a row's time names."),
+        click.option(
+            "--file-timezone", metavar="TZ", help="Of times with no offset, if not the site's: UTC, UTC+1."
+        ),
+        _choice(
+            "--energy",
+            ["register", "interval"],
+            "Whether energy is a running total. By default, from the data.",
+        ),
+        _choice("--decimal", ["point", "comma"], "The decimal mark, for numbers such as 1.234."),
+        click.option("--sheet", metavar="NAME", help="Read only this Excel sheet."),
+        click.option(
+            "--where",
+            multiple=True,
+            callback=_conditions,
+            metavar="COLUMN=VALUE",
+            help="Read only these rows, such as one meter's.",
+        ),
+        click.option(
+            "--max-load",
+            type=click.FloatRange(0, 1e9, min_open=True),
+            metavar="KW",
+            help="Reject load above this.",
+        ),
+        click.option(
+            "--stale-minutes",
+            type=click.IntRange(1, 10080),
+            metavar="N",
+            help="How long an irregular reading holds.",
+        ),
+    ]
+    for quantity in QUANTITIES:
+        about = _COLUMN_HELP.get(quantity, f"The {CSV_COLUMNS[quantity].replace('_', ' ')}.")
+        options.append(
+            click.option(flag(quantity, "column"), f"{quantity}_column", metavar="NAME", help=about)
+        )
+        if quantity in _UNIT_HELP:
+            options.append(
+                click.option(
+                    flag(quantity, "unit"), f"{quantity}_unit", metavar="UNIT", help=_UNIT_HELP[quantity]
+                )
+            )
+    return options
+
+
+def _take_read_options(values: dict[str, Any]) -> ReadOptions:
+    def by_quantity(what: str) -> dict[str, str]:
+        return {name: given for name in QUANTITIES if (given := values.pop(f"{name}_{what}", None))}
+
+    return ReadOptions(
+        columns=by_quantity("column"),
+        units=by_quantity("unit"),
+        time_columns=values.pop("time_column"),
+        max_load_kw=values.pop("max_load"),
+        stale_s=60 * (values.pop("stale_minutes") or 0) or None,
+        **{
+            name: values.pop(name)
+            for name in ("date_order", "time_label", "file_timezone", "energy", "decimal", "sheet", "where")
+        },
+    )
 
 
 def file_options(required: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Hands the command one argument, `files`. Unless `required`, its paths and time zone may be empty."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @click.argument(
-            "paths", metavar="FILE...", nargs=-1, required=required, type=click.Path(path_type=Path)
-        )
-        @click.option(
-            "--timezone", required=required, metavar="TZ", help="The site's zone, such as Europe/Oslo."
-        )
-        @click.option("--step", type=click.Choice(list(STEPS_S)), help="By default, the data's own.")
         @wraps(command)
         def with_files(
             paths: tuple[Path, ...], timezone: str | None, step: str | None, **others: Any
         ) -> None:
-            command(files=Files(paths, timezone or "", STEPS_S[step] if step else None), **others)
+            options = _take_read_options(others)
+            command(files=Files(paths, timezone or "", STEPS_S[step] if step else None, options), **others)
 
+        for option in reversed(
+            [
+                click.argument(
+                    "paths", metavar="FILE...", nargs=-1, required=required, type=click.Path(path_type=Path)
+                ),
+                click.option(
+                    "--timezone",
+                    required=required,
+                    metavar="TZ",
+                    help="The site's zone, such as Europe/Oslo.",
+                ),
+                *_reading_options(),
+            ]
+        ):
+            option(with_files)
         return with_files
 
     return decorate

@@ -1,0 +1,129 @@
+"""What the words of a header mean, in the languages of district heating.
+
+Patterns are matched against `plain` text: lower case, without accents, words apart.
+"""
+
+import re
+import unicodedata
+
+from firmware_config.units import Unit, find_unit
+
+_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "³": "3", "²": "2"})
+
+
+def plain(text: str) -> str:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold().translate(_LETTERS)
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters))
+
+
+def _pattern(words: str = "", stems: str = "") -> re.Pattern[str]:
+    """`words` must stand alone; `stems` may be part of a compound."""
+    return re.compile("|".join([rf"\b{word}\b" for word in words.split()] + stems.split()))
+
+
+TIME = _pattern(
+    "ts dt t tid aika pvm klo czas data heure fecha hora ora epoch unix from fra von period\\w* day dag tag",
+    "time date dato datum zeit tidspunkt tidpunkt tidsst tijd horodat paiva aikal godzin stamp",
+)
+TIME_PARTS = {
+    "year": _pattern("year yr yyyy jahr a?ar vuosi annee rok jaar ano anno"),
+    "month": _pattern("month mnth mon mo monat maa?ned manad kk kuukausi mois miesi.c maand mes mese"),
+    "day": _pattern("day dy dd dom tag dag pv paiva jour dzie. dia giorno"),
+    "hour": _pattern("hours? hr hh h he stunde timer? timme tunti heure godzina uur hora ora"),
+    "minute": _pattern("minutes? min minut minuutti minuta minuut"),
+}
+NOT_A_PART = _pattern("wd", "week woche uge vecka semaine of.year holiday operat run drift betrieb count")
+START = _pattern("start\\w* from begin\\w* fra fran von alku debut od van", "starttid startzeit alkua")
+END = _pattern("end ending ende to until til till bis slut\\w* loppu\\w* fin do koniec", "endzeit endtime")
+TOTAL = (
+    r"(?i)^(grand |sub ?)?(totals?|totalt|totaal|sum|summe|summa|suma|somme|gesamt\pL*|i alt|yhteens.|razem"
+    r"|average|avg|mean|mittel\pL*|gennemsnit|medel\pL*|moyenne|min|max|minimum|maximum)([^\pL]|$)"
+)
+UNIT_COLUMN = _pattern("units? uom einheit enhed enhet yksikko unite jednostka eenheid", "maleenhed")
+VALUE = _pattern("values? val state reading wert messwert vaerdi varde verdi arvo valeur warto.. waarde")
+
+POWER = _pattern(
+    "load last teho moc demand charge", "power leistung effekt puissance vermogen belastning heatload"
+    " lampoteho potencia potenza w.e?rmelast heizlast"
+)  # fmt: skip
+ENERGY = _pattern(
+    "heat heating usage index",
+    "energ consum consomm verbrauch forbrug forbruk kulutus zu.ycie verbruik w[ae]e?rme varme chaleur ciep"
+    " lampo(?!til) z.e?hlerstand m.e?lerstand matarst",
+)
+NOT_LOAD = _pattern(
+    "max\\w* min id no nr pv eur dkk sek nok pln usd",
+    "temp m3 volum flow durchfl price preis pris cost kost tarif forecast prognos predict solar irradi gain"
+    " factor reactive status quality degree target peak setpoint type lampotil co2",
+)
+TEMPERATURE = _pattern("tmp", "temp lampotil")
+OUTDOOR = _pattern(
+    "out amb ext oat oa ute ude air ta tout tamb text toa t2m",
+    r"outdoor outside ambient extern exteri au(ss|s)en udetemp udendors utetemp utomhus ulko zewn buiten"
+    r" dry.?bulb lufttemp airtemp ilman powietrz weather wetter spolj venkov",
+)
+INDOOR = _pattern(
+    "inde inne rum",
+    "indoor inside room innen raum indetemp innetemp inomhus rumstemp sisa wewn interi binnen",
+)
+NOT_AIR = _pattern(
+    "sup ret ref set sp vl rl in t1 t2 dt hw dhw min max prim sec",
+    "supply return flow forward inlet outlet water wasser vand vatten vorlauf r.e?cklauf frem retur fram tillopp"
+    " meno paluu depart retour zasil powrot aanvoer delta diff koling setpoint soll dew taupunkt wet feel"
+    " apparent ground soil boiler tank exhaust mixed discharge forecast",
+)
+OTHERS = {
+    "humidity_pct": _pattern("rh", "humid feucht fugt fukt kosteus wilgot vochtig"),
+    "irradiance_w_m2": _pattern("ghi", "irradia radiation strahlung straling stralning sateily rayonnement"),
+    "wind_m_s": _pattern(
+        "wind vind vent tuuli wiatr\\w*", "windspeed windgeschw vindhast tuulen.nop windsnel"
+    ),
+}
+NOT_WEATHER = _pattern(
+    "dir max in", "direct richtung retning riktning gust diffus specific absolut indoor forecast"
+)
+MONTHS = (
+    "jan tammi sty ene gen", "feb fev helmi lut", "mar mrz maer mrt maalis", "apr avr huhti kwi abr",
+    "may mai maj mei touko mag", "jun juin kesa cze giu", "jul juil heina lip lug", "aug aou elo sie ago",
+    "sep syys wrz set", "oct okt loka paz ott", "nov marras lis", "dec dez des joulu gru dic",
+)  # fmt: skip
+
+_BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_TOKEN = re.compile(r"[^\W_]+(?:/[^\W_]+)?|%")
+_DEGREES = re.compile(r"(?:[^\x00-\x7f]|deg(?:rees?)?[ _]?|grad )([CF])\b|([℃℉])", re.IGNORECASE)
+_SPELT_OUT = {"kilowatt": "kW", "kilowatts": "kW", "watt": "W", "watts": "W", "megawatt": "MW"}
+
+
+def month_number(name: str) -> int | None:
+    starts = [
+        (len(s), number)
+        for number, row in enumerate(MONTHS, 1)
+        for s in row.split()
+        if plain(name).startswith(s)
+    ]
+    return max(starts)[1] if starts else None
+
+
+def as_unit(text: str) -> Unit | None:
+    """The unit, if that is all the text is."""
+    text = text.strip("()[]{} ")
+    degrees = _DEGREES.fullmatch(text.removeprefix("Â"))
+    text = re.sub(r"(?<=[Wh])_?(th|t|el|e)$", "", text)
+    return find_unit((degrees[1] or degrees[2]) if degrees else _SPELT_OUT.get(text.lower(), text))
+
+
+def units_in(text: str) -> list[Unit]:
+    """The units named in a header. A single letter counts only in brackets or at the end."""
+    if bracketed := [unit for inside in _BRACKETED.findall(text) if (unit := as_unit(inside))]:
+        return bracketed
+    text = re.sub(r"(?i)[_ ](w|m|km|m3|l|btu|gj|mj)(?:_|_per_| per )(m2|s|h|hr)\b", r" \1/\2", text)
+    text = re.sub(r"(?i)/ ?\d* ?min\b|(?<=[a-z])/(?=[kMG]?W)", " ", text)
+    tokens = _TOKEN.findall(re.sub(r"(?<=[a-z]{2})(?=(?:[kK]W|[MG][WJw])h?$)", " ", text))
+    named = [
+        token
+        for at, token in enumerate(tokens)
+        if len(token) > 1 or token == "%" or 0 < at == len(tokens) - 1
+    ]
+    named = [found[1] or found[2] for found in _DEGREES.finditer(text)] or named
+    return [unit for token in named if (unit := as_unit(token))]
