@@ -18,6 +18,7 @@ from trainer.fitting.recipe import Fitted, Progress, Recipe
 from trainer.fitting.recursive import ForecastWeather, day_ahead_kw
 
 VALIDATION_SHARE = 15 / 85  # the paper's other 15 % are its test set
+USUAL_ORDER_H = 25  # a day and an hour shows how the load was changing at this time yesterday
 LONGEST_DELAY_DAYS = 14
 # An iteration costs rows × weights².
 MOST_ROWS, MOST_WEIGHTS, MOST_ITERATIONS = 12_000, 3_000, 100
@@ -25,13 +26,12 @@ LEAST_ROWS = 48
 
 
 def _delays(parameters: Parameters, site: Site) -> Integers:
-    """One number is the model's order. By default: each step of the last hour and each hour of the day."""
+    """In steps. One number is the model's order."""
     given = parameters.wholes("delays", LONGEST_DELAY_DAYS * site.steps_per_day, "24 or 1..24,168")
-    if len(given) == 1:
-        return np.arange(1, given[0] + 1)
-    hour, day = site.steps_per_hour, site.steps_per_day
-    # The steps on either side of a day show how the load was changing at this time yesterday.
-    return np.unique(given or [*range(1, hour), *range(hour, day + 1, hour), day - 1, day + 1])
+    if not given:
+        # Whole hours at any step: finer delays deepen the recursion, and its errors add up.
+        return site.steps_per_hour * np.arange(1, USUAL_ORDER_H + 1)
+    return np.arange(1, given[0] + 1) if len(given) == 1 else np.unique(given)
 
 
 def _quantities(parameters: Parameters, timeline: Timeline) -> tuple[str, ...]:
