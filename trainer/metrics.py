@@ -35,12 +35,12 @@ def mbe(actual: Floats, forecast: Floats) -> float:
 
 
 def nmse(actual: Floats, forecast: Floats) -> float:
-    """The mean squared error over the load's variance."""
-    return _ratio(mse(actual, forecast), float(np.var(actual)) if len(actual) else 0)
+    """The mean squared error over the product of both means (Nichiforov et al., equation 10)."""
+    return _ratio(mse(actual, forecast) * len(actual) ** 2, abs(np.sum(actual) * np.sum(forecast)))
 
 
 def r2(actual: Floats, forecast: Floats) -> float:
-    return 1 - nmse(actual, forecast)
+    return 1 - _ratio(mse(actual, forecast), float(np.var(actual)) if len(actual) else 0)
 
 
 def correlation(actual: Floats, forecast: Floats) -> float:
@@ -59,7 +59,8 @@ def cvrmse_percent(actual: Floats, forecast: Floats) -> float:
 
 
 def nmbe_percent(actual: Floats, forecast: Floats) -> float:
-    return _percent_of_mean(mbe(actual, forecast), actual)
+    """With N - 1 in the denominator (Fouladfar et al., equation 13)."""
+    return _percent_of_mean(_ratio(np.sum(forecast - actual), len(actual) - 1), actual)
 
 
 def mape_percent(actual: Floats, forecast: Floats) -> float:
@@ -92,16 +93,22 @@ def all_metrics(actual: Floats, forecast: Floats) -> dict[str, float]:
 def window_metrics(actual: Floats, forecast: Floats, steps_per_hour: int) -> dict[str, dict[str, float]]:
     """Errors of the mean load over consecutive windows of each forecast; arrays are (forecasts, steps).
 
-    A window with a gap is left out.
+    `rmse_within_kw` is the mean of the windows' own RMSEs, and the two after it are their quartiles (the
+    "computed KPI" of Fouladfar et al.). A window with a gap is left out.
     """
     results = {}
     for hours in WINDOWS_H:
         width = hours * steps_per_hour
         if count := actual.shape[1] // width:
-            means = [
-                values[:, : count * width].reshape(-1, width).mean(axis=1) for values in (actual, forecast)
-            ]
-            results[f"{hours}h"] = all_metrics(*means)
+            windows = [values[:, : count * width].reshape(-1, width) for values in (actual, forecast)]
+            within = np.sqrt(np.mean((windows[1] - windows[0]) ** 2, axis=1))
+            within = within[np.isfinite(within)]
+            lower, upper = np.quantile(within, [0.25, 0.75]).tolist() if len(within) else (np.nan, np.nan)
+            results[f"{hours}h"] = all_metrics(*(values.mean(axis=1) for values in windows)) | {
+                "rmse_within_kw": _ratio(within.sum(), len(within)),
+                "rmse_within_q25_kw": lower,
+                "rmse_within_q75_kw": upper,
+            }
     return results
 
 
