@@ -8,7 +8,7 @@ import click
 from edge.cli.group import LazyGroup
 from firmware_config.errors import HeatcastError
 
-COMMANDS = {name: f"trainer.cli.{name}:{name}" for name in ("convert", "train", "backtest")}
+COMMANDS = {name: f"trainer.cli.{name}:{name}" for name in ("demo", "convert", "train", "backtest", "compare")}
 _EXTRAS = {"trainer": ("tensorflow", "pandas"), "compare": ("sklearn", "xgboost", "cma"), "fleet": ("distributed",)}
 
 

@@ -155,7 +155,13 @@ def _histogram(errors_kw: dict[str, Floats]) -> Html:
         for label, errors, colour in zip(errors_kw, known_kw, (ORANGE, BLUE), strict=True):
             clipped = np.clip(errors, -limit_kw, limit_kw)
             axes.hist(
-                clipped, 41, (-limit_kw, limit_kw), histtype="step", label=label, color=colour, linewidth=1.4
+                clipped,
+                41,
+                range=(-limit_kw, limit_kw),
+                histtype="step",
+                label=label,
+                color=colour,
+                linewidth=1.4,
             )
 
     explanation = "Before and after the corrections. The outermost bars hold all larger errors."

@@ -1,0 +1,1 @@
+"""`heatcast demo`: real gateway processes and a broker on loopback, fed faster than real time."""
