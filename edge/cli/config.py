@@ -112,6 +112,12 @@ def _change(home: "Home", pairs: Iterable[tuple[str, str | None]], site_id: str 
         put(document, path, value)
     settings = parse_settings(document)
     misfits = model_misfits(home, settings) if touched & {"step", "timezone", "backend"} else []
+    if "step" in touched and home.store_path.exists():
+        from edge.storage.steps import open_site
+
+        with home.store(write=True) as db:
+            for site in settings.sites:
+                open_site(db, site.id, site.step_s)  # carries the history over
     write_settings(home.settings_path, settings)
     click.echo("Saved." + (" The running service takes it up by itself." if home.is_served() else ""))
     for misfit in misfits:

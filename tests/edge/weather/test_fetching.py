@@ -1,0 +1,141 @@
+"""Against a local server only."""
+
+import gzip
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from edge.times import HOUR_S, floor_to_step, format_time
+from edge.weather.fetcher import Fetcher
+from edge.weather.request import fetch
+from firmware_config.settings import Weather
+from tests.support.broker import wait_for
+from tests.support.gateway import JANUARY_S, codes, reading
+
+MODIFIED = "Thu, 15 Jan 2026 05:21:40 GMT"
+TWO_HOURS_ON = {"Date": "Thu, 15 Jan 2026 06:00:00 GMT", "Expires": "Thu, 15 Jan 2026 08:00:00 GMT"}
+
+
+@pytest.fixture
+def server():
+    """Gives its `answer` (status, headers, body), or with None never answers."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.requests.append((parse_qs(urlsplit(self.path).query), self.headers))
+            if server.answer is None:
+                done.wait()
+                return
+            status, headers, body = server.answer
+            self.send_response_only(status)
+            for name, value in headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(body)
+
+    done = threading.Event()
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.requests, server.answer, server.url = [], None, f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        yield server
+        done.set()
+        server.shutdown()
+
+
+def settings(server, provider="met_norway", **others):
+    return Weather(provider, 55.6761234, 12.5683456, "ops@example.org", base_url=server.url, **others)
+
+
+def met_norway(start_s):
+    details = {"air_temperature": -4.2, "wind_speed": 3.1, "cloud_area_fraction": 88.0}
+    hours = [*range(12), *range(12, 72, 6)]
+    series = [
+        {"time": format_time(start_s + hour * HOUR_S), "data": {"instant": {"details": details}}}
+        for hour in hours
+    ]
+    body = gzip.compress(json.dumps({"properties": {"timeseries": series}}).encode())
+    return 200, {"Content-Encoding": "gzip", "Last-Modified": MODIFIED, **TWO_HOURS_ON}, body
+
+
+def test_met_norway_is_asked_by_its_rules_also_across_a_restart(server):
+    server.answer = met_norway(JANUARY_S)
+    fetcher = Fetcher(settings(server), {})
+    assert json.loads(wait_for(fetcher.poll).payload)["points"][0]["temperature_c"] == -4.2
+    query, headers = server.requests[0]
+    assert (query, "ops@example.org" in headers["User-Agent"]) == (
+        {"lat": ["55.6761"], "lon": ["12.5683"]},
+        True,
+    )
+    assert fetcher.memory["wait_s"] >= 2 * HOUR_S
+
+    server.answer = (304, {}, b"")
+    too_soon = Fetcher(settings(server), dict(fetcher.memory))
+    assert too_soon.poll() is None
+    answer = wait_for(Fetcher(settings(server), fetcher.memory | {"next_s": 0}).poll)
+    assert (answer.payload, answer.trouble, too_soon.poll()) == (b"", "", None)
+    assert [headers["If-Modified-Since"] for _, headers in server.requests] == [None, MODIFIED]
+
+
+def test_open_meteos_units_nulls_and_sun_of_the_hour_before_are_put_right(server):
+    hourly = {
+        "time": [JANUARY_S, JANUARY_S + HOUR_S],
+        "temperature_2m": [-4.2, None],
+        "wind_speed_10m": [36, None],
+        "shortwave_radiation": [None, 6.0],
+    }
+    server.answer = (
+        200,
+        {},
+        json.dumps({"hourly_units": {"wind_speed_10m": "km/h"}, "hourly": hourly}).encode(),
+    )
+    (point,) = json.loads(fetch(settings(server, "open_meteo", api_key="k3y")).payload)["points"]
+    assert point == pytest.approx(
+        {"time": JANUARY_S, "temperature_c": -4.2, "wind_m_s": 10, "irradiance_w_m2": 6}, rel=1e-12
+    )
+    assert server.requests[0][0]["apikey"] == ["k3y"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "trouble", "least_waits_s"),
+    [
+        ((500, {}, b""), "answered 500", [30, 60]),
+        ((429, {"Retry-After": "900"}, b""), "throttling", [900, 900]),
+        ((200, {}, b"<html>Log in to this network</html>"), "not a forecast", [30, 60]),
+        ((200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(10_000_000))), "not a forecast", [30, 60]),
+        (None, "timed out", [30]),
+    ],
+    ids=["failing", "throttling", "captive portal", "oversized", "silent"],
+)
+def test_a_service_in_trouble_is_named_and_asked_ever_less_often(server, answer, trouble, least_waits_s):
+    server.answer, memory = answer, {}
+    for least_s in least_waits_s:
+        weather = settings(server, "open_meteo", api_key="k3y", timeout_seconds=60 if answer else 1)
+        fetcher = Fetcher(weather, memory | {"next_s": 0})
+        assert trouble in wait_for(fetcher.poll).trouble
+        memory = fetcher.memory
+        assert least_s <= memory["wait_s"] <= 1.2 * least_s and "k3y" not in str(memory)
+
+
+def test_a_gateway_forecasts_past_a_silent_service_and_keeps_the_last_forecast(gateway, peer, server):
+    now_s = floor_to_step(time.time(), HOUR_S)
+    gateway.init()("config", "set", "weather.base_url", server.url, "weather.timeout_seconds", "120")
+    gateway(
+        "config", "set", "weather.provider", "open_meteo", "weather.latitude", "55", "weather.longitude", "12"
+    )
+    gateway.start("real")
+    peer.await_status()
+    peer.send(*reading(now_s - HOUR_S, temperature_c=0))
+    assert "no_weather_forecast" in codes(peer.await_forecast())
+
+    server.answer = met_norway(now_s)
+    gateway("config", "set", "weather.provider", "met_norway", "weather.contact", "ops@example.org")
+    peer.await_forecast(lambda forecast: codes(forecast) == {"cold_start"})
+    gateway.stop()
+    published = len(peer.forecasts())
+    gateway.start("real")
+    wait_for(lambda: len(peer.forecasts()) > published)
+    assert codes(peer.forecasts()[-1]) == {"cold_start"} and len(server.requests) == 2
