@@ -8,7 +8,7 @@ from edge.metering.readings import MAX_LOAD_KW, EventLog, Samples
 
 _ALWAYS_BELIEVED_KW = 1000.0
 _ABSURD_RATIO = 20  # to the highest load so far
-_FIRST_LIMIT_KW = 1e6
+_FIRST_LIMIT_KW = 50_000.0  # before any load has been seen
 _NOISE_KW = 0.5
 
 

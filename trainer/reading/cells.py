@@ -148,7 +148,8 @@ def _rectangle(body: bytes, separator: str, width: int) -> list[Texts] | None:
 
 
 def _columns(name: str, rows: Iterable[Sequence[str]]) -> list[Texts]:
-    batches, remaining = [], iter(rows)
+    batches: list[tuple[int, list[Texts]]] = []
+    remaining = iter(rows)
     while batch := list(islice(remaining, _BATCH_ROWS)):
         if max(map(len, batch)) > MAX_COLUMNS or len(batches) * _BATCH_ROWS > MAX_ROWS:
             raise _too_large(name)
@@ -210,10 +211,10 @@ def _excel(name: str, data: bytes, wanted: str | None) -> list[Sheet]:
 
 
 def _parquet(name: str, data: bytes) -> Sheet:
-    import pyarrow.parquet
+    from pyarrow.parquet import ParquetFile
 
     try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        file = ParquetFile(pa.BufferReader(data))
         rows, width = file.metadata.num_rows, file.metadata.num_columns
         if rows > MAX_ROWS or width > MAX_COLUMNS or rows * width > MAX_FILE_BYTES / 8:
             raise _too_large(name)

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.forecasting.site import STEPS_S
 from edge.metering.grid import Grid
-from edge.series import CSV_COLUMNS, QUANTITIES, Floats, Mark, Series
+from edge.series import CSV_COLUMNS, QUANTITIES, Floats, Integers, Mark, Series
 from edge.times import DAY_S, HOUR_S, ceil_to_step, floor_to_step, format_time
 from firmware_config.errors import HeatcastError
 from trainer.reading import resampling
@@ -50,15 +50,19 @@ def _kind(part: Found, options: ReadOptions) -> str:
     return _PER_INTERVAL if part.unit.dimension == "energy" else _POWER
 
 
+def _clean_step_s(times_s: Integers) -> int | None:
+    """The step of rows that lie on a grid, however many are missing."""
+    waits_s = np.diff(times_s)
+    least_s = int(waits_s.min(initial=DAY_S))
+    on_grid = least_s in STEPS_S and not (times_s % least_s).any() and (waits_s == least_s).mean() >= 0.5
+    return least_s if on_grid else None
+
+
 def _rows(parts: list[Found], kind: str, shifted: bool, notes: list[str]) -> Rows:
     times_s, values = distinct_rows(parts, notes)
     rows = with_intervals(times_s, values, shifted, snap=kind != _REGISTER)
-    waits_s = np.diff(times_s)
-    if parts[0].as_given and not shifted and len(waits_s) and (least_s := int(waits_s.min())) in STEPS_S:
-        if (
-            not (times_s % least_s).any() and (waits_s == least_s).mean() >= 0.5
-        ):  # however many rows are missing
-            rows = Rows(times_s, values, np.full(len(times_s), least_s), True)
+    if parts[0].as_given and not shifted and (step_s := _clean_step_s(times_s)):
+        rows = Rows(times_s, values, np.full(len(times_s), step_s), True)
     return replace(rows, values=rows.values * HOUR_S / rows.intervals_s) if kind == _PER_INTERVAL else rows
 
 
@@ -74,6 +78,10 @@ def _describe(timed: Timed, found: list[Found], kinds: dict[int, str], shifted: 
     return f"{timed.table.name}: {'; '.join(parts)}{'' if len(parts) > 1 else '; no column used'}."
 
 
+def _span(start_s: int, end_s: int) -> str:
+    return f"{format_time(start_s)} to {format_time(end_s)}"
+
+
 def _summary(series: Series) -> list[str]:
     load_kw = series["load_kw"]
     known = np.isfinite(load_kw) & (series["mark"] < Mark.SUSPECT)
@@ -81,11 +89,12 @@ def _summary(series: Series) -> list[str]:
     lengths = edges[1::2] - edges[::2]
     gaps = "no gaps"
     if len(lengths):
-        gaps = f"{len(lengths)} gaps of {lengths.sum()} steps in all, the longest {lengths.max() * series.step_s / HOUR_S:g} h"
+        longest_h = lengths.max() * series.step_s / HOUR_S
+        gaps = f"{len(lengths)} gaps of {lengths.sum()} steps in all, the longest {longest_h:g} h"
     if filled := (known & (series["mark"] == Mark.FILLED)).sum():
         gaps += f"; {filled} steps filled"
     lines = [
-        f"{len(series)} steps of {series.step_s // 60} min from {format_time(series.start_s)} to {format_time(series.end_s)}; "
+        f"{len(series)} steps of {series.step_s // 60} min from {_span(series.start_s, series.end_s)}; "
         f"load {np.nanmin(load_kw):.4g} to {np.nanmax(load_kw):.4g} kW, mean {np.nanmean(load_kw):.4g}; {gaps}."
     ]
     if np.nanmin(load_kw) == np.nanmax(load_kw):
@@ -103,7 +112,7 @@ def _grid(loads: list[tuple[str, Rows]], step_s: int | None) -> Grid:
     end_s = max(int(rows.times_s[-1] + (kind != _REGISTER) * rows.intervals_s[-1]) for kind, rows in loads)
     if end_s - start_s > MAX_SPAN_S:
         raise HeatcastError(
-            f"The load runs from {format_time(start_s)} to {format_time(end_s)}, and the limit is "
+            f"The load runs from {_span(start_s, end_s)}, and the limit is "
             f"{MAX_SPAN_YEARS} years. Check the files' dates."
         )
     return Grid(start_s, step_s, (ceil_to_step(end_s, step_s) - start_s) // step_s)
@@ -112,10 +121,10 @@ def _grid(loads: list[tuple[str, Rows]], step_s: int | None) -> Grid:
 def _check_overlap(series: Series, found: list[Found]) -> None:
     times_s = [part.timed.times_s for part in found if part.quantity == OUTDOOR]
     if times_s and not np.isfinite(series["load_kw"] + series[OUTDOOR]).any():
+        weather_s = np.concatenate(times_s)
         raise HeatcastError(
-            f"The load ({format_time(series.start_s)} to {format_time(series.end_s)}) has no overlap with the weather "
-            f"({format_time(min(map(np.min, times_s)))} to {format_time(max(map(np.max, times_s)))}). "
-            "Give weather for the same period."
+            f"The load ({_span(series.start_s, series.end_s)}) has no overlap with the weather "
+            f"({_span(int(weather_s.min()), int(weather_s.max()))}). Give weather for the same period."
         )
 
 

@@ -33,12 +33,10 @@ def _conflict(parts: list[Found], time_s: int, count: int) -> HeatcastError:
         return HeatcastError(f"{what}, in {names}. Give one meter's files, or choose a sheet with --sheet.")
     rows = np.flatnonzero(holders[0].timed.times_s == time_s)
     for column in table.columns:
-        if column is not holders[0].column and len(pc.unique(column.cells.take(rows))) > 1:
-            if len(pc.unique(column.cells)) <= max(2 * len(rows), 5):
-                choice = shown(f"{column.name or column.number}={column.cells[int(rows[0])].as_py()}")
-                return HeatcastError(
-                    f"{table.name}: {what}. Choose one meter's rows, as with --where {choice}."
-                )
+        differs = column is not holders[0].column and len(pc.unique(column.cells.take(rows))) > 1
+        if differs and len(pc.unique(column.cells)) <= max(2 * len(rows), 5):
+            choice = shown(f"{column.name or column.number}={column.cells[int(rows[0])].as_py()}")
+            return HeatcastError(f"{table.name}: {what}. Choose one meter's rows, as with --where {choice}.")
     return HeatcastError(
         f"{table.name}: {what}, on lines {table.lines[rows[0]]} and {table.lines[rows[-1]]}. Check --time-column, "
         "or choose one meter's rows with --where COLUMN=VALUE."
@@ -64,7 +62,7 @@ def distinct_rows(parts: list[Found], notes: list[str]) -> tuple[Integers, Float
     if repeated.any() and (len(clashes_s) or parts[0].quantity == "load_kw"):
         note = f"Dropped {repeated.sum()} repeated rows of {CSV_COLUMNS[parts[0].quantity]}"
         if len(clashes_s):
-            note += f"; at {len(clashes_s)} times, such as {format_time(clashes_s[0])}, they differed and the last counts"
+            note += f"; {len(clashes_s)} differed, first at {format_time(clashes_s[0])}, and the last counts"
         notes.append(f"{note}.")
     return times_s[kept], values[kept]
 

@@ -238,6 +238,10 @@ class Recogniser:
             raise HeatcastError(
                 f"{timed.table.name}: {column.label} could be in °C or °F. Give {flag(quantity, 'unit')} C or F."
             )
+        if as_given and middle > 33:
+            self._notes.append(
+                f"{column.label} is very warm for °C. If it is °F, give {flag(quantity, 'unit')} F."
+            )
         return unit_of("C", ("temperature",), quantity)
 
 

@@ -128,7 +128,7 @@ def register_on_grid(grid: Grid, rows: Rows, options: ReadOptions, notes: list[s
     spread = (
         (load_kw > 0)
         & (last_rise_s <= grid.edges_s[:-1])
-        & (next_rise_s > grid.edges_s[1:] + usual_interval_s(rows))
+        & (next_rise_s >= grid.edges_s[1:] + usual_interval_s(rows))
     )
     if spread.sum() < 0.25 * np.isfinite(load_kw).sum():
         marks[spread] = Mark.FILLED

@@ -21,8 +21,8 @@ from trainer.reading.numbers import NUMBER, Numerals, matches
 _DATE = (
     r"\d{1,4}[-/]\d{1,2}[-/]\d{1,4}|\d{1,4}\. ?\d{1,2}\. ?\d{4}|\d{1,4}\.\d{1,2}\.\d{1,2}\b"
     r"|\d{1,4}[-./ ]*\pL{3,}[-./, ]*\d{2,4}|\pL{3,}[-./ ]+\d{1,2}(?:st|nd|rd|th)?[-,/ ]+\d{4}"
-)
-_WEEKDAY = r"(?:\pL{2,12}[.,]* +)?"
+).replace(r"\pL", words.LETTER)
+_WEEKDAY = rf"(?:{words.LETTER}{{2,}}[.,]* +)?"
 _TIME_FIRST = r"^(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? +(.*\d{4}.*)$"
 DATED = rf"^(?:\d{{1,2}}:[\d:]+,? +)?{_WEEKDAY}(?:{_DATE}|\d{{8}}[T _]\d\d)"
 CLOCK = r"^\d{1,2}[:h]\d\d"

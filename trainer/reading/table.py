@@ -136,9 +136,8 @@ def _first_data_row(head: list[Texts]) -> int | None:
         # A title can have a date or number in that place too, but a header follows it.
         texts = np.array([~matches(column, f"{NUMBER}|{DATED}|{CLOCK}|{GAP}") for column in head])[:, rows]
         wordy = texts.sum(axis=0) > np.median(texts.sum(axis=0)[key])
-        header_like = (
-            ~key & wordy & ~np.array([matches(column, words.TOTAL) for column in head]).any(axis=0)[rows]
-        )
+        totals = np.array([matches(column, words.TOTAL) for column in head])[:, rows]
+        header_like = ~key & wordy & (totals.sum(axis=0) == 0)
         for at in np.flatnonzero(key).tolist():
             ahead = np.flatnonzero(header_like[at : at + 20])
             if not len(ahead) or (key[at : at + ahead[0]].all() and not wordy[at] and ahead[0] > 2):

@@ -8,6 +8,8 @@ import unicodedata
 
 from firmware_config.units import Unit, find_unit
 
+LETTER = r"[A-Za-z\x{c0}-\x{17f}]"  # for Arrow, which is slow to compile the class of all letters
+
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "³": "3", "²": "2"})
 
 
@@ -37,8 +39,8 @@ NOT_A_PART = _pattern("wd", "week woche uge vecka semaine of.year holiday operat
 START = _pattern("start\\w* from begin\\w* fra fran von alku debut od van", "starttid startzeit alkua")
 END = _pattern("end ending ende to until til till bis slut\\w* loppu\\w* fin do koniec", "endzeit endtime")
 TOTAL = (
-    r"(?i)^(grand |sub ?)?(totals?|totalt|totaal|sum|summe|summa|suma|somme|gesamt\pL*|i alt|yhteens.|razem"
-    r"|average|avg|mean|mittel\pL*|gennemsnit|medel\pL*|moyenne|min|max|minimum|maximum)([^\pL]|$)"
+    r"(?i)^(grand |sub ?)?(totals?|totalt|totaal|sum|summe|summa|suma|somme|gesamt\w*|i alt|yhteens.|razem"
+    r"|average|avg|mean|mittel\w*|gennemsnit|medel\w*|moyenne|min|max|minimum|maximum)(\W|$)"
 )
 UNIT_COLUMN = _pattern("units? uom einheit enhed enhet yksikko unite jednostka eenheid", "maleenhed")
 VALUE = _pattern("values? val state reading wert messwert vaerdi varde verdi arvo valeur warto.. waarde")
