@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.preprocessing import MinMaxScaler
 
@@ -73,6 +73,9 @@ class Regression:
             # One-hot columns are dependent, which some solvers remark on. The scores tell how the fit went.
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
+            # A grid may hold values that do not suit these inputs. The search passes them over.
+            warnings.simplefilter("ignore", FitFailedWarning)
+            warnings.filterwarnings("ignore", "One or more of the test scores are non-finite")
             if self._grid:
                 search = GridSearchCV(
                     self.estimator,

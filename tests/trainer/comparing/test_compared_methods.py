@@ -26,6 +26,7 @@ START_S = 1767571200  # Monday 2026-01-05
 SITE, DAYS, TEST_DAY = Site("site", "UTC", HOUR_S), 42, 35
 DAY, HOUR = np.divmod(np.arange(DAYS * 24), 24)
 OUTDOOR_C = simulate(DAYS, HOUR_S, start_s=START_S)["temperature_c"]
+YESTERDAY = 3  # its column among Geysen's inputs, without the day of the year
 BUILDING = {
     "wall1": 3, "wall2": 6, "wall_capacity": 80, "core": 4, "ground": 0.5, "zone_capacity": 10,
     "core_capacity": 120, "gain": 30, "zone_share": 0.7, "ground_c": 9, "window": 0.8,
@@ -68,19 +69,19 @@ def test_the_regressors_recover_a_heating_curve_with_a_setback():
 
 
 def test_a_grid_search_validates_only_on_rows_after_those_it_fitted():
-    spans = []
+    spans = []  # the load is the day's number, so yesterday's load dates each row
 
     class Spy(RegressorMixin, BaseEstimator):
         def __init__(self, slope=0):
             self.slope = slope
 
         def fit(self, inputs, targets):
-            self.last_day_ = inputs[:, 2].max()
+            self.last_day_ = inputs[:, YESTERDAY].max()
             return self
 
         def predict(self, inputs):
-            spans.append((self.slope, self.last_day_, inputs[:, 2].min()))
-            return self.slope * inputs[:, 2]
+            spans.append((self.slope, self.last_day_, inputs[:, YESTERDAY].min()))
+            return self.slope * inputs[:, YESTERDAY]
 
     compare(
         backtest_of(DAY), {"spy": regressor(Spy(), "geysen", {"slope": [-1, 2]})}, Settings(grid_search=True)

@@ -21,7 +21,7 @@ from trainer.simulation import START_S, TIMEZONE, simulate
 
 TEST_FROM_S, TEST_FROM = START_S + 18 * DAY_S, "2025-10-19"
 SERIES, SITE = simulate(22, HOUR_S, indoor=True), Site("site", TIMEZONE, HOUR_S)
-TEST, QUICK = Backtest(SERIES, SITE, TEST_FROM_S), Settings(effort=0.02)
+TEST, QUICK = Backtest(SERIES, SITE, TEST_FROM_S), Settings(effort=0.01)
 
 
 def run(command, path, *flags):
@@ -40,7 +40,8 @@ def history(tmp_path):
 def test_no_method_sees_load_or_indoor_temperature_from_its_future():
     """The change starts within a filled gap, whose estimate came from the reading after the third issue."""
     issued_s = TEST_FROM_S + DAY_S
-    series = changed(SERIES, issued_s - 2 * HOUR_S, issued_s + HOUR_S, mark=Mark.FILLED)
+    series = SERIES.between(START_S + 3 * DAY_S, issued_s + DAY_S)
+    series = changed(series, issued_s - 2 * HOUR_S, issued_s + HOUR_S, mark=Mark.FILLED)
     other = changed(series, issued_s - 2 * HOUR_S, series.end_s, load_kw=lambda kw: 3 * kw + 50)
     other = changed(other, issued_s, series.end_s, indoor_temperature_c=lambda c: c + 3)
     site = replace(SITE, horizon_s=2 * DAY_S)

@@ -119,6 +119,18 @@ def test_a_dead_indoor_sensor_and_no_sun_forecast_are_named_and_survived():
     assert forecast.indoor_temperature_c is None and forecast.quality != "fallback"
 
 
+def test_an_indoor_sensor_dead_for_months_leaves_the_weights_as_they_were():
+    later = replace(
+        changed(ROOM, START_S, ROOM.end_s, indoor_temperature_c=np.nan), start_s=END_S + 90 * DAY_S
+    )
+    forecaster = bundle().forecaster()
+    forecaster.observe(later)
+    assert forecaster.forecast(later.end_s).quality != "fallback"
+    assert np.array_equal(
+        forecaster.model.network.weights["kernel0"], bundle().state["model/network/kernel0"]
+    )
+
+
 def test_an_indoor_sensor_that_reports_every_other_step_gets_a_plain_message():
     indoor_c = np.where(np.arange(len(ROOM)) % 2, np.nan, ROOM["indoor_temperature_c"])
     with pytest.raises(HeatcastError, match="a longer --step"):

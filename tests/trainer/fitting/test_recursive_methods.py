@@ -1,6 +1,7 @@
 """What `narx` and `coupled` both have to hold to."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,6 +18,13 @@ END_S = START_S + 18 * DAY_S
 SERIES, SITE = simulate(21, HOUR_S, indoor=True), Site("site", TIMEZONE, HOUR_S)
 RECIPES = [Recipe("narx", parameters={"median": "3", "layers": "3"}), Recipe("coupled")]
 each_method = pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.method)
+
+
+@cache
+def fitted(method, weather):
+    return train(
+        SERIES.between(START_S, END_S), replace(SITE, horizon_s=2 * DAY_S), Recipe(method, weather=weather)
+    )
 
 
 @each_method
@@ -36,7 +44,7 @@ def test_a_meter_with_dropouts_is_forecast_at_any_step_and_horizon(recipe, step_
 
 @each_method
 def test_runaway_weights_still_give_a_forecast_near_the_known_range(recipe):
-    bundle = train(SERIES.between(START_S, END_S), replace(SITE, horizon_s=2 * DAY_S), recipe)
+    bundle = fitted(recipe.method, "noisy")
     state = {name: 1000 * a if name.startswith("model/network/") else a for name, a in bundle.state.items()}
     forecast = bundle.forecaster(state=state).forecast(END_S)
     assert forecast.quality != "fallback"
@@ -48,10 +56,7 @@ def test_runaway_weights_still_give_a_forecast_near_the_known_range(recipe):
 @each_method
 def test_noisy_weather_reaches_the_fit(recipe):
     noisy, measured = (
-        train(SERIES.between(START_S, END_S), SITE, replace(recipe, weather=kind)).state[
-            "model/network/kernel0"
-        ]
-        for kind in ("noisy", "measured")
+        fitted(recipe.method, kind).state["model/network/kernel0"] for kind in ("noisy", "measured")
     )
     assert not np.allclose(noisy, measured)
 
