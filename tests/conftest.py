@@ -1,4 +1,8 @@
+import os
 from contextlib import ExitStack, closing
+
+# As both programs do before numpy loads. On a busy machine its threads make learning ten times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 

@@ -91,7 +91,7 @@ class SiteService:
             from edge.weather.fetcher import Fetcher
 
             self._fetcher = Fetcher(self.site.weather, store.fact("weather"))
-        status = site_status(store, self.site, now_s, online=True) | {"gateway_trouble": gateway_reasons}
+        status = site_status(store, self.site, now_s, online=True)
         outcome = Outcome(station.outbox, status, issued_at_s, station.has_news, station.newest_load_s)
         station.outbox = []
         return outcome
@@ -108,7 +108,7 @@ class SiteService:
                 if self._real_clock:
                     station.keep(read_message(station.settings, Message(*delivery[:4])), delivery.arrival_s)
                 else:
-                    take_by_message_clock(station, *delivery[:3])
+                    take_by_message_clock(station, *delivery[:4])
         if self.link.inbox:
             del receipts[: -max(_KEPT_RECEIPTS, len(self.link.inbox))]
 

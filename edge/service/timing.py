@@ -6,7 +6,7 @@ import time
 from edge.times import HOUR_S, floor_to_step
 
 QUIET_S = 0.01  # with no message for this long, the broker has sent what it will without acknowledgements
-_SAVED_COMMITS = 60
+_SAVED_COMMITS = 600  # so that a burst after a calm spell never waits
 _BROKER_WINDOW = 10  # brokers stop sending at about 20 unacknowledged messages
 _SETTLE_S, _LONGEST_SETTLE_S = 0.7, 10
 _CLOCK_STEP_S = 60

@@ -23,14 +23,19 @@ def _issue_passed(station: Station, end_s: int, not_before_s: int = 0) -> None:
             station.issue(issued_s, issued_s, publish=False)
 
 
-def take_by_message_clock(station: Station, topic: str, payload: bytes, retained: bool) -> None:
-    """A message that moves the time into a new step brings that step's forecast."""
+def take_by_message_clock(
+    station: Station, topic: str, payload: bytes, retained: bool, arrival_s: float
+) -> None:
+    """A message that moves the time into a new step brings that step's forecast.
+
+    `arrival_s` only dates the problems of messages that come before any has told the time.
+    """
     intake, step_s = station.intake, station.settings.step_s
     before_s = intake.get("clock_s")
     parsed = read_message(station.settings, Message(topic, payload, retained, None, before_s))
     told_s = parsed.clock_s
     if told_s is None or (before_s is not None and told_s <= before_s and not _undoes_leap(station, told_s)):
-        station.keep(parsed, before_s or 0)
+        station.keep(parsed, before_s or arrival_s)
         return
     issued_s = floor_to_step(told_s, step_s)
     _issue_passed(station, issued_s)

@@ -10,7 +10,7 @@ def steady(monkeypatch):
     return lambda time_s: monkeypatch.setattr(timing.time, "monotonic", lambda: time_s)
 
 
-@pytest.mark.parametrize(("every_s", "commits"), [(60, range(1440, 1441)), (5, range(1900, 2000))])
+@pytest.mark.parametrize(("every_s", "commits"), [(60, range(1440, 1441)), (5, range(1920, 2600))])
 def test_frequent_readings_share_their_commits_and_sparse_ones_do_not_wait(steady, every_s, commits):
     pace, count = timing.CommitPace(45), 0
     for time_s in range(0, 86400, every_s):

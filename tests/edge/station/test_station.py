@@ -23,7 +23,7 @@ SITE = SiteSettings("sub7", "UTC", "1h")
 
 def send(station, *messages):
     for topic, payload in messages:
-        take_by_message_clock(station, topic, json.dumps(payload).encode(), False)
+        take_by_message_clock(station, topic, json.dumps(payload).encode(), False, 0)
     station.flush(station.intake.get("clock_s"))
     return [json.loads(payload) for payload in station.outbox]
 
