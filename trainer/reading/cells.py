@@ -91,8 +91,9 @@ def _as_utf8(name: str, data: bytes) -> bytes:
     data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\0\x1a")
     if not data.strip():
         raise HeatcastError(f"{name} is empty. Export it again.")
-    if b"\0" in data[:4096] or data.lstrip()[:1] == b"<" or re.match(rb'\s*(\[\s*)?\{\s*"', data[:100]):
+    if data[:4096].count(0) > 4 or data.lstrip()[:1] == b"<" or re.match(rb'\s*(\[\s*)?\{\s*"', data[:100]):
         raise HeatcastError(f"{name} is not a CSV, TSV, Excel (.xlsx) or Parquet file. Save it as one.")
+    data = data.replace(b"\0", b"")  # as a logger leaves after a power cut
     return re.sub(rb"\r+\n?", b"\n", data) if b"\r" in data else data
 
 

@@ -90,7 +90,7 @@ def _summary(series: Series) -> list[str]:
     gaps = "no gaps"
     if len(lengths):
         longest_h = lengths.max() * series.step_s / HOUR_S
-        gaps = f"{len(lengths)} gaps of {lengths.sum()} steps in all, the longest {longest_h:g} h"
+        gaps = f"{len(lengths)} gaps of {lengths.sum()} steps in all, the longest {round(longest_h, 2):g} h"
     if filled := (known & (series["mark"] == Mark.FILLED)).sum():
         gaps += f"; {filled} steps filled"
     lines = [
@@ -109,13 +109,18 @@ def _summary(series: Series) -> list[str]:
 def _grid(loads: list[tuple[str, Rows]], step_s: int | None) -> Grid:
     step_s = step_s or max(resampling.own_step_s(rows) for _, rows in loads)
     start_s = floor_to_step(min(int(rows.times_s[0]) for _, rows in loads), step_s)
-    end_s = max(int(rows.times_s[-1] + (kind != _REGISTER) * rows.intervals_s[-1]) for kind, rows in loads)
+    end_s = max(
+        floor_to_step(int(rows.times_s[-1]), step_s)
+        if kind == _REGISTER
+        else int(rows.times_s[-1] + rows.intervals_s[-1])
+        for kind, rows in loads
+    )
     if end_s - start_s > MAX_SPAN_S:
         raise HeatcastError(
             f"The load runs from {_span(start_s, end_s)}, and the limit is "
             f"{MAX_SPAN_YEARS} years. Check the files' dates."
         )
-    return Grid(start_s, step_s, (ceil_to_step(end_s, step_s) - start_s) // step_s)
+    return Grid(start_s, step_s, max(1, (ceil_to_step(end_s, step_s) - start_s) // step_s))
 
 
 def _check_overlap(series: Series, found: list[Found]) -> None:

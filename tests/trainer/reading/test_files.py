@@ -59,7 +59,7 @@ def test_flags_settle_what_the_header_does_not_say(tmp_path):
 
 def test_gaps_in_any_spelling_stay_gaps(tmp_path):
     understood = read(
-        write(tmp_path, rows("t;Power kW", 1, "NA", "-", "#N/A", -9999, "err", None, 2, 3, 4, minutes=15))
+        write(tmp_path, rows("t;Power kW", 1, "NA\0", "-", "#N/A", -9999, "err", None, 2, 3, 4, minutes=15))
     )
     assert_array_equal(understood.series["load_kw"], [1, *[np.nan] * 6, 2, 3, 4])
     assert "'err' on line 7" in " ".join(understood.notes)
