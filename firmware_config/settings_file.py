@@ -51,7 +51,7 @@ def read_document(path: Path) -> Table:
             f'{path} is not valid TOML: {error}. Correct that line; text needs straight quotes, as in step = "1h".'
         ) from None
     version = document.get("version", SETTINGS_VERSION)
-    if version != SETTINGS_VERSION:
+    if str(version) != str(SETTINGS_VERSION):
         raise HeatcastError(
             f"{path} has format version {version!r}; this release reads {SETTINGS_VERSION}. Upgrade Heatcast."
         )

@@ -83,4 +83,8 @@ def init(home: "Home", /, force: bool, password_stdin: bool, **flags: Any) -> No
     write_settings(home.settings_path, settings)
     click.echo(f"Saved {home.settings_path}.")
     click.echo(f"{site.id} reads {site.meter_topic} and publishes {site.topic('forecast')}.")
+    if {"+", "#"} & set(site.meter_topic):
+        click.echo(
+            "If more than one meter matches that, narrow it with `config set sources.load_kw.topic TOPIC`."
+        )
     click.echo("Next: `install` a bundle if you have one, `run` the service, and check with `doctor`.")

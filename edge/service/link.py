@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import select
 import socket
 import ssl
@@ -17,9 +16,9 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
 from edge.metering import MAX_PAYLOAD_BYTES
+from edge.service.access import explain, password, tls_context
 from firmware_config.errors import HeatcastError
 from firmware_config.settings import Broker
-from firmware_config.text import open_text
 
 _KEEPALIVE_S = 30  # paho also allows a TLS handshake this long
 _ANSWER_TIMEOUT_S = 10
@@ -50,44 +49,6 @@ class _BoundedClient(mqtt.Client):
     def _sock_recv(self, bufsize: int) -> bytes:
         del self._in_packet["packet"][_KEPT_PACKET_BYTES:]
         return super()._sock_recv(min(bufsize, 65536))
-
-
-def _tls_context(broker: Broker, folder: Path) -> ssl.SSLContext:
-    ca, certificate, key = (
-        folder / name if name else None for name in (broker.ca_file, broker.cert_file, broker.key_file)
-    )
-    for path in filter(None, (ca, certificate, key)):
-        open_text(path).close()
-    try:
-        context = ssl.create_default_context(cafile=ca)
-        if certificate:
-            context.load_cert_chain(certificate, key, password="")
-    except ssl.SSLError as error:
-        raise HeatcastError(
-            f"The TLS files cannot be used ({error.reason}). They must be PEM, and the key without a passphrase."
-        ) from None
-    return context
-
-
-def _password(broker: Broker, folder: Path) -> str:
-    if not broker.password_file:
-        return broker.password
-    with open_text(folder / os.path.expandvars(broker.password_file)) as file:
-        return file.readline().rstrip("\n")
-
-
-def _explain(error: Exception, broker: Broker) -> str:
-    if isinstance(error, HeatcastError):
-        return str(error)
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"The certificate of {broker.address} is not accepted ({error.verify_message}). "
-            "Check broker.ca_file, the broker's name and this gateway's clock."
-        )
-    if isinstance(error, ssl.SSLError | ConnectionResetError):
-        return f"TLS with {broker.address} failed ({error}). Check that the port speaks TLS, and broker.cert_file."
-    cause = getattr(error, "strerror", None) or error
-    return f"Cannot reach the broker at {broker.address} ({cause}). Check that it runs, and broker.host and .port."
 
 
 class Link:
@@ -158,12 +119,12 @@ class Link:
             client.will_set(*self._will, qos=1, retain=True)
         try:
             if broker.username:
-                client.username_pw_set(broker.username, _password(broker, self._folder) or None)
+                client.username_pw_set(broker.username, password(broker, self._folder) or None)
             if broker.tls:
-                client.tls_set_context(_tls_context(broker, self._folder))
+                client.tls_set_context(tls_context(broker, self._folder))
             client.connect(broker.host, broker.port, _KEEPALIVE_S)
         except (OSError, ValueError, HeatcastError) as error:
-            self._drop(_explain(error, broker))
+            self._drop(explain(error, broker))
             return
         self._client, self._due_s, self.refused_login = client, time.monotonic() + _ANSWER_TIMEOUT_S, False
         with suppress(OSError, AttributeError):

@@ -137,6 +137,7 @@ class Station:
             return
         for reason in (*self._summary.get("faults", ()), *self.gateway_reasons):
             forecast = forecast.degraded(reason)
+        self._score_again |= issued_s != (self.issued_s or 0) + forecast.step_s
         self._summary["issued_s"] = issued_s
         if self.scored_times_s(issued_s, issued_s + forecast.step_s):
             end_s = issued_s + self.model.forecaster.site.horizon_s
