@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.forecasting.methods.default.inputs import low_pass
+from edge.forecasting.low_pass import low_pass
 from edge.forecasting.timeline import utc_offsets_s
 from edge.series import Series
 from edge.times import DAY_S, HOUR_S

@@ -4,6 +4,8 @@ An error is divided by the size expected for its level of load and hour of day. 
 these standardised errors by lead, multiplied back.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from edge.forecasting.site import Site
@@ -97,7 +99,7 @@ class Bands:
         courses = np.vstack([self.state["courses"].astype(np.float32), unfinished])
         steps = self._site.horizon_steps
         edges = sorted({min(int(hours * self._site.steps_per_hour), steps) for hours in LEAD_EDGES_H})
-        spans = [slice(first, last) for first, last in zip(edges, edges[1:], strict=False)]
+        spans = [slice(first, last) for first, last in pairwise(edges)]
         by_span = np.array([self._offsets_of(courses[:, span]) for span in spans])
         centres = [(span.start + span.stop - 1) / 2 for span in spans]
         offsets = np.array([np.interp(np.arange(steps), centres, column) for column in by_span.T])

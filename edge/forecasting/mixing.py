@@ -87,16 +87,21 @@ class Ewa(FixedShare):
 class MlPoly(Rule):
     """Polynomial weights with a learning rate per expert (Gaillard, Stoltz and van Erven 2014); nothing to tune.
 
-    `memory` below 1 discounts old rounds, for a forecaster that runs for years.
+    For a forecaster that runs for years, `memory` below 1 discounts old rounds, and `head_start` is a regret
+    shared out by the prior, which keeps the weights from swinging on a few days' luck.
     """
 
-    def __init__(self, prior: Floats, state: State | None = None, memory: float = 1.0) -> None:
+    def __init__(
+        self, prior: Floats, state: State | None = None, memory: float = 1.0, head_start: float = 0.0
+    ) -> None:
         self.state = state or {"regrets": np.zeros(len(prior)), "squared_regrets": np.zeros(len(prior))}
         self._prior = prior
         self._memory = memory
+        self._head_start = head_start
 
     def weights(self) -> Floats:
-        weights = np.maximum(self.state["regrets"], 0) / (1 + self.state["squared_regrets"])
+        regrets = self.state["regrets"] + self._head_start * self._prior
+        weights = np.maximum(regrets, 0) / (1 + self._head_start**2 + self.state["squared_regrets"])
         return weights / weights.sum() if weights.sum() > 0 else self._prior / self._prior.sum()
 
     def _learn(self, regrets: Floats) -> None:

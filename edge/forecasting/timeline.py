@@ -32,6 +32,17 @@ def utc_offsets_s(timezone: str, start_s: int, step_s: int, length: int) -> Inte
     return offsets[skipped : skipped + length]
 
 
+def weekday_of(local_days: Integers) -> Integers:
+    """Monday is 0."""
+    return ((local_days + 3) % 7).astype(np.intp)
+
+
+@lru_cache(maxsize=32)
+def _days_off(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> NDArray[np.bool_]:
+    holiday = np.array([day in holiday_numbers for day in range(first_day, end_day)])
+    return np.array([holiday, holiday | (weekday_of(np.arange(first_day, end_day)) >= 5)])
+
+
 class Timeline:
     """Positions are indices into `series`. Position -1 stands for "before the data" and reads as a gap."""
 
@@ -39,6 +50,7 @@ class Timeline:
         self.series = series
         self.site = site
         self._offsets_s = utc_offsets_s(site.timezone, series.start_s, series.step_s, len(series))
+        self._has_clock_change = bool((self._offsets_s != self._offsets_s[:1]).any())
         self.load_kw: Floats = np.full(len(series) + 1, np.nan)
         np.copyto(self.load_kw[:-1], series["load_kw"], where=~(series["mark"] >= Mark.SUSPECT))
 
@@ -62,36 +74,38 @@ class Timeline:
         return (self.local_s(positions) // HOUR_S % 24).astype(np.intp)
 
     def weekday(self, positions: Integers) -> Integers:
-        """Monday is 0."""
-        return ((self.local_s(positions) // DAY_S + 3) % 7).astype(np.intp)
+        return weekday_of(self.local_s(positions) // DAY_S)
 
     def is_holiday(self, positions: Integers) -> NDArray[np.bool_]:
-        first_day, holidays = self._holidays
-        return holidays[(self.local_s(positions) // DAY_S - first_day).astype(np.intp)]
+        return self.days_off(self.local_s(positions) // DAY_S)[0]
 
     def is_free(self, positions: Integers) -> NDArray[np.bool_]:
-        return self.is_holiday(positions) | (self.weekday(positions) >= 5)
+        """On a holiday or a weekend."""
+        return self.days_off(self.local_s(positions) // DAY_S)[1]
 
-    @cached_property
-    def _holidays(self) -> tuple[int, NDArray[np.bool_]]:
-        days = range(self.series.start_s // DAY_S - 2, self.series.end_s // DAY_S + 2)
-        return days[0], np.array([day in self.site.holiday_numbers for day in days])
+    def days_off(self, local_days: Integers) -> NDArray[np.bool_]:
+        """For days since 1970-01-01, two stacked answers: whether each is a holiday, and whether it is free."""
+        first_day = self.series.start_s // DAY_S - 2
+        table = _days_off(self.site.holiday_numbers, first_day, self.series.end_s // DAY_S + 2)
+        return table.take((local_days - first_day).astype(np.intp), axis=1)
 
     def known_until(self, issues: Integers) -> Integers:
         """For each issue, the position after the last load before it; 0 if there is none."""
+        if np.isfinite(self.load_kw[issues - 1]).all():
+            return issues
         known = np.flatnonzero(np.isfinite(self.load_kw))
         return np.append(0, known + 1)[np.searchsorted(known, issues)]
 
-    def days_to_reach(self, targets: Integers, issues: Integers) -> Integers:
+    def days_to_reach(self, targets: Integers, issues: Integers | int) -> Integers:
         """How many whole days a lag must step back from each target to precede its issue."""
         return (targets - issues) // self.site.steps_per_day + 1
 
-    def days_before(self, targets: Integers, days: Integers | int, issues: Integers) -> Integers:
+    def days_before(self, targets: Integers, days: Integers | int, issues: Integers | int) -> Integers:
         """The same wall-clock time `days` earlier, or further back by whole days until it precedes the issue."""
         steps_per_day = self.site.steps_per_day
         earlier = targets - np.maximum(days, self.days_to_reach(targets, issues)) * steps_per_day
-        clock_change_s = self._offsets_s[targets] - self._offsets_s[np.maximum(earlier, 0)]
-        if clock_change_s.any():
+        if self._has_clock_change:
+            clock_change_s = self._offsets_s[targets] - self._offsets_s[np.maximum(earlier, 0)]
             earlier = earlier + (clock_change_s // self.site.step_s).astype(np.intp)
             earlier -= (earlier >= issues) * steps_per_day
         return np.maximum(earlier, -1)

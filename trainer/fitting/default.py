@@ -4,14 +4,9 @@ import numpy as np
 
 from edge.forecasting.methods.default import ridge
 from edge.forecasting.methods.default.examples import build_examples, draw_leads, draw_targets, hide_inputs
-from edge.forecasting.methods.default.inputs import Scaling
-from edge.forecasting.methods.default.model import (
-    BATCH_ROWS,
-    HUBER_DELTA,
-    WEIGHT_DECAY,
-    new_network,
-    trained_state,
-)
+from edge.forecasting.methods.default.learning import BATCH_ROWS, HUBER_DELTA, WEIGHT_DECAY, new_network
+from edge.forecasting.methods.default.model import trained_state
+from edge.forecasting.methods.default.scaling import Scaling
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import NOISE_SD
 from edge.series import Floats, Integers

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edge.forecasting.methods.default.inputs import Scaling, blank, build_inputs
+from edge.forecasting.methods.default.inputs import blank, build_inputs
+from edge.forecasting.methods.default.scaling import Scaling
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import WeatherErrors
 from edge.series import Floats, Integers

@@ -1,4 +1,4 @@
-"""A linear expert that follows the last weeks: ridge regression with forgetting and slopes per hour."""
+"""A regression expert that is refitted exactly each day: ridge, with forgetting, on widened inputs."""
 
 import numpy as np
 
@@ -6,32 +6,52 @@ from edge.forecasting.methods.default.inputs import COLUMNS, INPUT_NAMES
 from edge.forecasting.state import State
 from edge.series import Floats
 
-HALF_LIFE_DAYS = 45
-PENALTY = 0.02  # against sums in which a day weighs 1
-HOURLY_PENALTY = 0.05
-_HOURLY = [
-    INPUT_NAMES.index(name) for name in ("temperature_c.now", "daily_load.mean_like_days", "calendar.free")
+HALF_LIFE_DAYS = 75
+PENALTY = 0.1  # against sums in which a day weighs 1
+
+
+def _columns(*names: str) -> list[int]:
+    return [INPUT_NAMES.index(name) for name in names]
+
+
+_USUAL = INPUT_NAMES.index("daily_load.like_days")
+# These get a slope of their own for each hour of the day.
+_HOURLY = _columns("temperature_c.now", "daily_load.like_days", "calendar.free")
+# The temperatures may bend at about 4, 10, 14, 18 and 23 °C, where heating stops and cooling starts.
+_TEMPERATURES = slice(COLUMNS["temperature_c"].start, COLUMNS["temperature_c"].stop - 1)
+_BENDS = np.array([-0.7, 0, 0.5, 1, 1.6], np.float32)[:, None]
+# These act in proportion to the usual load: a cold night adds nothing while the heating is off.
+_PROPORTIONAL = [
+    *range(_TEMPERATURES.start, _TEMPERATURES.stop),
+    *_columns("irradiance_w_m2.now", "irradiance_w_m2.over_4h", "irradiance_w_m2.like_days"),
+    *_columns("recent_load.mean_24h", "recent_load.mean_168h", "recent_load.change_24h"),
+    *_columns("calendar.free", "calendar.holiday", "weekday.0", "weekday.4", "weekday.5", "weekday.6"),
 ]
-_WIDTH = len(INPUT_NAMES) + 24 * len(_HOURLY)
-# Without evidence it forecasts the usual load for that time of day.
-_PRIOR = np.zeros(_WIDTH)
-_PRIOR[INPUT_NAMES.index("daily_load.mean_like_days")] = 1
-_PENALTIES = np.where(np.arange(_WIDTH) < len(INPUT_NAMES), PENALTY, HOURLY_PENALTY)
-_FLAGS = [n for n, name in enumerate(INPUT_NAMES) if name.endswith(".missing")]
+_FLAGS = [number for number, name in enumerate(INPUT_NAMES) if name.endswith(".missing")]
+
+
+def _widen(inputs: Floats) -> Floats:
+    by_input = np.ascontiguousarray(inputs.T)
+    hourly = by_input[_HOURLY][:, None] * by_input[COLUMNS["hour"]]
+    bent = np.maximum(by_input[_TEMPERATURES, None] - _BENDS, 0)
+    proportional = by_input[_PROPORTIONAL] * by_input[_USUAL]
+    return np.concatenate(
+        [by_input, hourly.reshape(-1, len(inputs)), bent.reshape(-1, len(inputs)), proportional]
+    ).T
+
+
+_WIDTH = _widen(np.zeros((1, len(INPUT_NAMES)))).shape[1]
 _UPPER = np.triu(np.ones((_WIDTH, _WIDTH), bool))
 
 
-def _expand(inputs: Floats) -> Floats:
-    hourly = inputs[:, _HOURLY, None] * inputs[:, None, COLUMNS["hour"]]
-    return np.hstack([inputs, hourly.reshape(len(inputs), -1)])
-
-
 class Ridge:
+    """It fits the departure from the usual load, so that without evidence it forecasts just that."""
+
     def __init__(self, state: State | None = None) -> None:
         self.state = state or {
             "products": np.zeros(_UPPER.sum(), np.float32),  # the upper triangle of X'X
-            "moments": np.zeros(_WIDTH),  # X'(y - prior)
-            "coefficients": _PRIOR.copy(),
+            "moments": np.zeros(_WIDTH),  # X'y
+            "coefficients": np.zeros(_WIDTH, np.float32),
             "days": np.array(0.0),
             "missing_days": np.zeros(len(_FLAGS)),
         }
@@ -40,16 +60,17 @@ class Ridge:
         """NaN, so that it sits out, for rows that lack an input which it has mostly had."""
         usually_there = self.state["missing_days"] <= 0.5 * self.state["days"]
         lacking = inputs[:, _FLAGS] @ usually_there > 0
-        return np.where(lacking, np.nan, _expand(inputs) @ self.state["coefficients"])
+        return np.where(lacking, np.nan, inputs[:, _USUAL] + _widen(inputs) @ self.state["coefficients"])
 
-    def learn(self, inputs: Floats, targets: Floats, days: float, elapsed_days: float = 1.0) -> None:
-        """Add rows that together weigh as much as `days` of data."""
-        state, kept = self.state, 0.5 ** (elapsed_days / HALF_LIFE_DAYS)
-        rows, weight = _expand(inputs).astype(float), days / len(inputs)
+    def learn(self, inputs: Floats, targets: Floats, days: float) -> None:
+        """Forget a day's worth, and add rows that together weigh as much as `days` of data."""
+        state, kept = self.state, 0.5 ** (1 / HALF_LIFE_DAYS)
+        rows, weight = _widen(inputs).astype(float), days / len(inputs)
         state["products"] = (kept * state["products"] + weight * (rows.T @ rows)[_UPPER]).astype(np.float32)
-        state["moments"] = kept * state["moments"] + weight * rows.T @ (targets - rows @ _PRIOR)
+        state["moments"] = kept * state["moments"] + weight * ((targets - inputs[:, _USUAL]) @ rows)
         state["days"] = np.array(kept * state["days"] + days)
         state["missing_days"] = kept * state["missing_days"] + weight * rows[:, _FLAGS].sum(axis=0)
         products = np.zeros((_WIDTH, _WIDTH))
         products[_UPPER] = products.T[_UPPER] = state["products"]
-        state["coefficients"] = _PRIOR + np.linalg.solve(products + np.diag(_PENALTIES), state["moments"])
+        products[np.diag_indices(_WIDTH)] += PENALTY
+        state["coefficients"] = np.linalg.solve(products, state["moments"]).astype(np.float32)
