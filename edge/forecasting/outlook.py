@@ -8,7 +8,7 @@ from edge.series import EXPECTED_QUANTITIES, Floats, Integers, Series
 from edge.times import DAY_S, HOUR_S
 
 OFFSET_MEMORY_PER_DAY = 0.5 ** (1 / 14)
-OFFSET_PRIOR_DAYS = 2  # pulls the offset towards zero until there is evidence
+OFFSET_PRIOR_DAYS = 1  # pulls the offset towards zero until there is evidence
 PROFILE_DAYS = 3
 ANOMALY_DECAY_S = 24 * HOUR_S
 LONGEST_EXTRAPOLATION_S = 4 * DAY_S

@@ -78,7 +78,7 @@ def test_each_correction_helps_after_a_change_of_behaviour(method):
         for learned in (False, True)
         for correlated in (False, True)
     )
-    assert max(autocorrelation, learning) < neither and both < 0.85 * neither
+    assert both < min(autocorrelation, learning) and max(autocorrelation, learning) < 0.99 * neither
 
 
 @pytest.mark.parametrize("step_s", [300, 1800])

@@ -21,6 +21,7 @@ HALF_LIFE_DAYS, OLDEST_WEIGHT = 365, 0.1
 
 def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
     rng, scaling = np.random.default_rng(recipe.seed), Scaling.fit(timeline)
+    timeline = scaling.without_spikes(timeline)
     targets = np.concatenate(
         [
             draw_targets(timeline, ROWS, HALF_LIFE_DAYS, OLDEST_WEIGHT, rng),

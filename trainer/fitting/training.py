@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.bundle import Bundle
 from edge.forecasting.forecaster import HISTORY_DAYS, INPUT_DAYS, Forecaster, initial_state
+from edge.forecasting.outlook import SensorOffset
 from edge.forecasting.site import Site
 from edge.forecasting.state import State
 from edge.forecasting.timeline import Timeline
@@ -48,12 +49,16 @@ def train(series: Series, site: Site, recipe: Recipe, progress: Progress = no_pr
         )
     else:
         validation |= _scores("training data", timeline.measured_kw, fitted.fitted_kw)
+    forecaster.learn(series.end_s)
+    if recipe.weather != "archive":  # no weather service was seen, so nothing is known of the offset from it
+        forecaster.sensor_offset = SensorOffset()
     return bundle_of(forecaster, series, validation)
 
 
 def bundle_of(forecaster: Forecaster, series: Series, validation: dict[str, Any]) -> Bundle:
     """A bundle that goes on from where `forecaster` stands, at the end of `series`."""
     site = forecaster.site
+    forecaster.learn(series.end_s)
     names = [name for name in series.columns if series.has(name) and (name != "mark" or series[name].any())]
     days = int(np.clip(HISTORY_VALUES // (len(names) * site.steps_per_day), INPUT_DAYS, HISTORY_DAYS))
     recent = series.between(max(series.start_s, series.end_s - days * DAY_S), series.end_s)

@@ -103,6 +103,7 @@ class DefaultModel(Model):
         steps, steps_per_hour = len(timeline) - issue, self.site.steps_per_hour
         if not self._ridge.state["days"]:
             return Prediction(np.full(steps, np.nan))
+        timeline = self.scaling.without_spikes(timeline)
         # The latest errors are those of a forecast issued just before them, recomputed with today's weights.
         recent = max(WINDOWS_H) * steps_per_hour
         targets = np.arange(issue - recent, len(timeline))
@@ -147,6 +148,10 @@ class DefaultModel(Model):
         if not self.options.online_learning and not self_teaching:
             return True
         self.scaling = Scaling.fit(timeline) if self_teaching else self.scaling.widened_for(timeline)
+        timeline = self.scaling.without_spikes(timeline)
+        measured = np.isfinite(timeline.measured_kw)
+        if not measured[lesson.day].any():
+            return True
         first_recent = max(0, len(timeline) - RECENT_DAYS * steps_per_day)
         new = draw_targets(timeline, RIDGE_ROWS, np.inf, 0, rng, lesson.day[0])
         targets = np.append(
@@ -155,7 +160,6 @@ class DefaultModel(Model):
         leads, noise = draw_leads(timeline, len(targets), rng), float(self._own["weather_noise"])
         errors = random_errors(leads, self.site.step_s, noise, rng) if noise else None
         inputs, loads = build_examples(timeline, targets, leads, self.scaling, errors, rng)
-        measured = np.isfinite(timeline.measured_kw)
         if self_teaching:  # the scaling still moves, so the regression starts afresh
             self._ridge = Ridge()
             self._ridge.learn(inputs, loads, min(measured.sum() / steps_per_day, 2 * RECENT_HALF_LIFE_DAYS))
@@ -183,7 +187,8 @@ class DefaultModel(Model):
         )
         found = float(np.sqrt(np.mean((actual - advice[0]) ** 2)))
         self._own["typical_error"] = np.array(max(0.95 * unit + 0.05 * found, SMALLEST_TYPICAL_ERROR))
-        unit = max(unit, found / 2)  # or the first heating day would outweigh all later ones
+        # So that a summer of zeros still counts, and the first heating day does not outweigh all later ones.
+        unit = max(min(unit, 2 * found), found / 2, SMALLEST_TYPICAL_ERROR)
         for rule in self._rules.values():
             rule.update(advice / unit, actual / unit, linearise=True)
         for expert, correction in enumerate(self._corrections.values()):

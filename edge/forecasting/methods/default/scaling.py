@@ -52,6 +52,16 @@ class Scaling:
         beyond = np.abs(days_kw - self.centre_kw) > OUTGROWN_SPREADS * self.spread_kw
         return bool((beyond.mean(axis=1) > 0.4).all())
 
+    def without_spikes(self, timeline: Timeline) -> Timeline:
+        """Load far beyond the limits becomes a gap. If it lasts, the limits will have moved by tomorrow."""
+        reach_kw = (self.highest_kw - self.lowest_kw) / 3
+        load_kw = timeline.load_kw[:-1]
+        spikes = (load_kw > self.highest_kw + reach_kw) | (load_kw < self.lowest_kw - reach_kw)
+        if not spikes.any():
+            return timeline
+        columns = {**timeline.series.columns, "load_kw": np.where(spikes, np.nan, load_kw)}
+        return Timeline(replace(timeline.series, columns=columns), timeline.site)
+
     def state(self) -> State:
         *numbers, groups = vars(self).values()
         return {
