@@ -24,6 +24,10 @@ PRIOR_ERRORS = 20
 STRETCH_RATE = 0.1
 
 
+def root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
 class Bands:
     def __init__(self, site: Site, plain: bool, state: State | None = None) -> None:
         self._site = site
@@ -38,11 +42,15 @@ class Bands:
             "stretch": np.ones(2),
         }
 
-    def set_scale(self, scale_kw: float) -> None:
-        self.state["scale_kw"] = np.array(max(scale_kw, 1e-3))
+    @property
+    def scale_kw(self) -> float:
+        return float(self.state["scale_kw"])
+
+    def set_scale(self, load_kw: Floats) -> None:
+        self.state["scale_kw"] = np.array(max(root_mean_square(load_kw), 1e-3))
 
     def _level_error_kw(self, load_kw: Floats) -> Floats:
-        scale_kw = self.state["scale_kw"]
+        scale_kw = self.scale_kw
         levels = np.abs(load_kw) / scale_kw
         errors = np.interp(levels, LEVELS, self.state["level_errors"]) * np.maximum(levels / LEVELS[-1], 1)
         return scale_kw * np.maximum(errors, 0.002)

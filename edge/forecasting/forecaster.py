@@ -7,24 +7,25 @@ import numpy as np
 
 from edge.forecasting.backends import open_backend
 from edge.forecasting.bands import Bands
-from edge.forecasting.forecast import Forecast, Quality
+from edge.forecasting.forecast import Forecast
 from edge.forecasting.history import History
 from edge.forecasting.ledger import Ledger, is_scored
 from edge.forecasting.methods import model_class
 from edge.forecasting.model import Lesson
-from edge.forecasting.outlook import SensorOffset, extrapolate_temperature, fill_from_expected
+from edge.forecasting.outlook import SensorOffset, extrapolate_temperature
+from edge.forecasting.quality import Shortfalls
 from edge.forecasting.site import Options, Site
 from edge.forecasting.state import State, nest, part
 from edge.forecasting.timeline import Timeline
 from edge.series import EXPECTED_QUANTITIES, QUANTITIES, Floats, Integers, Series
-from edge.times import DAY_S, HOUR_S, ceil_to_step, local_date, local_midnight_s
+from edge.times import DAY_S, ceil_to_step, local_date, local_midnight_s
 
 INPUT_DAYS = 22  # the oldest lag is three weeks
 HISTORY_DAYS = 64  # what daily learning draws on; give a restored forecaster this much
 CATCH_UP_DAYS = 14
-STALE_LOAD_S = 2 * HOUR_S
-WIDER_WITHOUT_WEATHER = 1.4
-WIDER_WITHOUT_LOAD = 1.5
+_MEASURED = tuple(
+    dict.fromkeys([*EXPECTED_QUANTITIES, *QUANTITIES, "mark"])
+)  # what can be expected comes first
 
 
 def initial_state(model: State, learned_until_s: int, seed: int, cold: bool = False) -> State:
@@ -63,7 +64,7 @@ class Forecaster:
         self._ledger = Ledger(site, part("ledger", state))
         self._core = part("core", state)
         kept_days = HISTORY_DAYS + CATCH_UP_DAYS + 4
-        self._measured = History((*QUANTITIES, "mark"), site.step_s, kept_days)
+        self._measured = History(_MEASURED, site.step_s, kept_days)
         self._expected = History(EXPECTED_QUANTITIES, site.step_s, kept_days + 16)
 
     @classmethod
@@ -131,67 +132,44 @@ class Forecaster:
         site = self.site
         series = self._course(issued_s - INPUT_DAYS * DAY_S, issued_s, issued_s + site.horizon_s)
         issue = len(series) - site.horizon_steps
-        temperature_c = series["temperature_c"]
-        unforecast = np.arange(issue, len(series)) > np.flatnonzero(np.isfinite(temperature_c)).max(
-            initial=-1
-        )
-        if unforecast.any():
-            extrapolate_temperature(temperature_c, site.step_s)
-        timeline = Timeline(series, site)
-        targets = np.arange(issue, len(series))
+        steps_without_weather = extrapolate_temperature(series["temperature_c"], site.step_s)
+        timeline, targets = Timeline(series, site), np.arange(issue, len(series))
         known_until = int(timeline.known_until(targets[:1])[0])
         if self.is_cold and not known_until:
             return None
         if self.is_cold and not self.days_learned:
-            self._set_scale(timeline.load_kw)
+            self.bands.set_scale(timeline.load_kw)
 
         prediction = self.model.predict(timeline, issue)
         load_kw, unpredicted = prediction.load_kw, ~np.isfinite(prediction.load_kw)
-        if unpredicted.any():
-            typical_kw = self.bands.state["scale_kw"]
-            simple_kw = _persistence_kw(timeline, targets, known_until) if known_until else typical_kw
+        shortfalls = Shortfalls(
+            site.step_s,
+            load_age_s=(issue - known_until) * site.step_s,
+            steps_without_weather=min(steps_without_weather, len(targets)),
+            has_temperature=bool(np.isfinite(series["temperature_c"][issue])),
+            model_failed=bool(unpredicted.any()),
+            cold_days=self.days_learned if self.is_cold else None,
+        )
+        if shortfalls.model_failed:
+            simple_kw = (
+                _persistence_kw(timeline, targets, known_until) if known_until else self.bands.scale_kw
+            )
             load_kw = np.where(unpredicted, simple_kw, load_kw)
 
-        load_age_s = (issue - known_until) * site.step_s
-        expected_error_kw = self.bands.expected_error_kw(load_kw, timeline.hour(targets))
-        expected_error_kw *= np.where(unforecast, WIDER_WITHOUT_WEATHER, 1.0)
-        expected_error_kw *= WIDER_WITHOUT_LOAD if load_age_s > DAY_S else 1.0
-        values_kw = np.vstack(
-            [load_kw, self.bands.limits_kw(load_kw, expected_error_kw, issue - known_until)]
+        error_kw = self.bands.expected_error_kw(load_kw, timeline.hour(targets)) * shortfalls.widening(
+            len(targets)
+        )
+        values_kw = np.concatenate(
+            [load_kw[None], self.bands.limits_kw(load_kw, error_kw, issue - known_until)]
         )
         if not self._core["load_can_be_negative"]:
             values_kw = np.maximum(values_kw, 0)
         if is_scored(int(timeline.local_s(targets[:1])[0]), site.step_s):
-            self._ledger.record(issued_s, values_kw[0], expected_error_kw, values_kw[1:], prediction.notes)
-
-        fallbacks = {
-            f"cold_start: no trained model is installed; {self.days_learned} days learned on site": self.is_cold,
-            "model_lacks_inputs: repeating the latest load": unpredicted.any() and not self.is_cold,
-        }
-        no_temperature = np.isnan(temperature_c[issue:]).all()
-        hours = unforecast.sum() * site.step_s / HOUR_S
-        age = f"{load_age_s / HOUR_S:.1f} h" if known_until else f"over {INPUT_DAYS} days"
-        shortfalls = {
-            f"stale_load: the last usable load is {age} old": load_age_s > STALE_LOAD_S,
-            "no_temperature: neither a weather forecast nor an outdoor sensor": no_temperature,
-            f"no_weather_forecast: the temperature is extrapolated for {hours:g} h": hours
-            and not no_temperature,
-        }
-        reasons = tuple(reason for reason, holds in (fallbacks | shortfalls).items() if holds)
-        quality = Quality.FALLBACK if any(fallbacks.values()) else Quality.DEGRADED if reasons else Quality.OK
+            self._ledger.record(issued_s, values_kw[0], error_kw, values_kw[1:], prediction.notes)
         threshold_kw = self.options.peak_threshold_kw
-        return Forecast(
-            issued_s,
-            site.step_s,
-            values_kw,
-            quality,
-            reasons,
-            None
-            if threshold_kw is None
-            else self.bands.chance_above(threshold_kw, load_kw, expected_error_kw),
-            prediction.indoor_temperature_c,
-            prediction.missing_inputs,
-        )
+        chance = None if threshold_kw is None else self.bands.chance_above(threshold_kw, load_kw, error_kw)
+        indoor_c, missing = prediction.indoor_temperature_c, prediction.missing_inputs
+        return Forecast(issued_s, site.step_s, values_kw, *shortfalls.label(), chance, indoor_c, missing)
 
     def learn(self, now_s: int) -> None:
         """Learn each local day that has ended by `now_s` and is not yet learned, up to `CATCH_UP_DAYS` back."""
@@ -220,7 +198,7 @@ class Forecaster:
         if not np.isfinite(timeline.measured_kw[day]).any():
             return
         if self.is_cold:
-            self._set_scale(timeline.load_kw)
+            self.bands.set_scale(timeline.load_kw)
         self.note_sign(timeline.measured_kw[day])
         before = part("model", nest("model", self.model.state()))
         rng = np.random.default_rng([int(self._core["seed"]), abs(end_s)])
@@ -234,20 +212,25 @@ class Forecaster:
         self._core["updates_undone"] += not kept
 
     def note_sign(self, load_kw: Floats) -> None:
-        """Allow forecasts below zero once the load clearly goes there, beyond a meter's jitter."""
-        if (load_kw < -0.01 * self.bands.state["scale_kw"]).sum() >= max(2, self.site.steps_per_hour):
+        """Forecasts stop at zero until the load has been seen below it."""
+        if goes_negative(load_kw, self.bands.scale_kw, self.site):
             self._core["load_can_be_negative"] = np.array(True)
-
-    def _set_scale(self, load_kw: Floats) -> None:
-        self.bands.set_scale(float(np.sqrt(np.nanmean(np.square(load_kw)))))
 
     def _course(self, start_s: int, known_until_s: int, end_s: int) -> Series:
         """Measurements before `known_until_s`, with expectations after it and in their gaps."""
-        series = self._measured.between(start_s, end_s)
-        for values in series.columns.values():
-            values[(known_until_s - start_s) // self.site.step_s :] = np.nan
-        fill_from_expected(series, self._expected.between(start_s, end_s), self.sensor_offset)
-        return series
+        step_s, block = self.site.step_s, self._measured.block(start_s, end_s)
+        block[:, (known_until_s - start_s) // step_s :] = np.nan
+        expected = self._expected.block(start_s, end_s)
+        expected[_MEASURED.index("temperature_c")] += self.sensor_offset.course_c(
+            start_s, step_s, block.shape[1]
+        )
+        np.copyto(block[: len(expected)], expected, where=np.isnan(block[: len(expected)]))
+        return Series(start_s, step_s, dict(zip(_MEASURED, block, strict=True)))
+
+
+def goes_negative(load_kw: Floats, scale_kw: float, site: Site) -> bool:
+    """Clearly, and for an hour in all: a meter's jitter does not count."""
+    return bool((load_kw < -0.01 * scale_kw).sum() >= max(2, site.steps_per_hour))
 
 
 def _as_finite(array: Floats, before: Floats | None) -> bool:
@@ -256,6 +239,6 @@ def _as_finite(array: Floats, before: Floats | None) -> bool:
 
 
 def _persistence_kw(timeline: Timeline, targets: Integers, known_until: int) -> Floats:
-    daily_kw = timeline.latest_daily_kw(targets, np.array([known_until]))
+    daily_kw = timeline.latest_daily_kw(targets, known_until)
     last_day_kw = timeline.load_kw[max(0, known_until - timeline.site.steps_per_day) : known_until]
     return np.where(np.isnan(daily_kw), np.nanmean(last_day_kw), daily_kw)

@@ -20,8 +20,11 @@ class History:
         """Finite values overwrite and gaps do not. Load marked suspect or excluded is erased."""
         if series.step_s != self._step_s or series.start_s % self._step_s:
             raise ValueError(f"expected a series on the {self._step_s} s grid")
+        values = np.full((len(self._names), len(series)), np.nan, np.float32)
         with np.errstate(over="ignore"):
-            values = np.array([series[name] for name in self._names], dtype=np.float32)
+            for row, name in enumerate(self._names):
+                if name in series.columns:
+                    values[row] = series.columns[name]
         given = np.isfinite(values)
         if "mark" in self._names:
             load, mark = self._names.index("load_kw"), self._names.index("mark")
@@ -43,10 +46,12 @@ class History:
         if len(self._days) > self._most_days:
             del self._days[max(self._days, key=lambda kept: abs(kept - day))]
 
-    def between(self, start_s: int, end_s: int) -> Series:
-        """A copy that the caller may change."""
+    def block(self, start_s: int, end_s: int) -> Floats:
+        """A copy, shaped (names, steps)."""
         days = range(start_s // DAY_S, end_s // DAY_S + 1)
         block = np.concatenate([self._days.get(day, self._empty_day) for day in days], axis=1)
         first = start_s % DAY_S // self._step_s
-        block = block[:, first : first + (end_s - start_s) // self._step_s]
-        return Series(start_s, self._step_s, dict(zip(self._names, block, strict=True)))
+        return block[:, first : first + (end_s - start_s) // self._step_s]
+
+    def between(self, start_s: int, end_s: int) -> Series:
+        return Series(start_s, self._step_s, dict(zip(self._names, self.block(start_s, end_s), strict=True)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from edge.forecasting.state import State
 from edge.forecasting.timeline import bridged
-from edge.series import EXPECTED_QUANTITIES, Floats, Integers, Series
+from edge.series import Floats, Integers, Series
 from edge.times import DAY_S, HOUR_S
 
 OFFSET_MEMORY_PER_DAY = 0.5 ** (1 / 14)
@@ -27,6 +27,10 @@ class SensorOffset:
     def by_hour_c(self) -> Floats:
         return self.state["sum_c"] / (self.state["days"] + OFFSET_PRIOR_DAYS)
 
+    def course_c(self, start_s: int, step_s: int, steps: int) -> Floats:
+        day_c, first = self.by_hour_c.repeat(HOUR_S // step_s), start_s % DAY_S // step_s
+        return np.tile(day_c, steps // len(day_c) + 2)[first : first + steps]
+
     def learn(self, measured: Series, expected: Series) -> None:
         offsets_c = measured["temperature_c"] - expected["temperature_c"]
         known = np.isfinite(offsets_c)
@@ -41,28 +45,24 @@ def utc_hours(times_s: Integers) -> Integers:
     return (times_s // HOUR_S % 24).astype(np.intp)
 
 
-def fill_from_expected(measured: Series, expected: Series, offset: SensorOffset) -> None:
-    """Put expected values wherever `measured`, over the same span, has gaps."""
-    for name in EXPECTED_QUANTITIES:
-        values, gaps = measured[name], np.isnan(measured[name])
-        np.copyto(values, expected[name], where=gaps)
-        if name == "temperature_c":
-            positions = np.flatnonzero(gaps).astype(np.int64)
-            values[gaps] += offset.by_hour_c[utc_hours(measured.start_s + positions * measured.step_s)]
+def extrapolate_temperature(temperature_c: Floats, step_s: int) -> int:
+    """Continue past the last value with the last days' daily course; the present departure from it fades.
 
-
-def extrapolate_temperature(temperature_c: Floats, step_s: int) -> None:
-    """Continue past the last value with the last days' daily course; the present departure from it fades."""
+    Works in place, and returns how many steps at the end had no value.
+    """
+    if np.isfinite(temperature_c[-1]):
+        return 0
     known = np.flatnonzero(np.isfinite(temperature_c))
-    if not len(known) or known[-1] == len(temperature_c) - 1:
-        return
-    end, steps_per_day = known[-1] + 1, DAY_S // step_s
+    if not len(known):
+        return len(temperature_c)
+    end, steps_per_day = int(known[-1]) + 1, DAY_S // step_s
     ahead = np.arange(min(len(temperature_c) - end, LONGEST_EXTRAPOLATION_S // step_s))
     days = min(PROFILE_DAYS, (end - known[0]) // steps_per_day)
     if not days:
         temperature_c[end + ahead] = temperature_c[end - 1]
-        return
+        return len(temperature_c) - end
     past_c = bridged(temperature_c[:end])[end - days * steps_per_day :].reshape(days, steps_per_day)
     profile_c = past_c.mean(axis=0)
     fading = np.exp(-(ahead + 1) * step_s / ANOMALY_DECAY_S)
     temperature_c[end + ahead] = profile_c[ahead % steps_per_day] + (past_c[-1, -1] - profile_c[-1]) * fading
+    return len(temperature_c) - end

@@ -110,7 +110,7 @@ class Timeline:
             earlier -= (earlier >= issues) * steps_per_day
         return np.maximum(earlier, -1)
 
-    def latest_daily_kw(self, targets: Integers, issues: Integers, days: int = 1) -> Floats:
+    def latest_daily_kw(self, targets: Integers, issues: Integers | int, days: int = 1) -> Floats:
         """The load `days` before each target; in a gap, that of the nearest earlier day within a week."""
         load_kw = self.load_kw[self.days_before(targets, days, issues)]
         for further in range(1, 8):

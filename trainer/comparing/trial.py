@@ -13,6 +13,8 @@ from typing import Protocol
 
 import numpy as np
 
+from edge.forecasting.bands import root_mean_square
+from edge.forecasting.forecaster import goes_negative
 from edge.forecasting.outlook import SensorOffset, extrapolate_temperature, fill_from_expected
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import noise_courses, with_error
@@ -76,8 +78,7 @@ class Trial:
     def least_kw(self) -> float:
         """Forecasts stop at zero, as a gateway's do, unless the training load clearly goes below it."""
         load_kw = self.training.measured_kw
-        below = np.sum(load_kw < -0.01 * np.sqrt(np.nanmean(load_kw**2)))
-        return -np.inf if below >= max(2, self.test.site.steps_per_hour) else 0.0
+        return -np.inf if goes_negative(load_kw, root_mean_square(load_kw), self.test.site) else 0.0
 
     def as_trained_on(self, series: Series) -> Timeline:
         """With the noise of a weather forecast, if the test asks for it in training."""

@@ -4,17 +4,19 @@ Batches are gathered outside the loop, so its shapes depend on the method alone 
 every site.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from edge.forecasting.network import ADAM_BETA1, ADAM_BETA2, ADAM_EPSILON, Adam, Network
+from edge.forecasting.state import nest
 from edge.series import Floats, Integers
 from export.tensorflow_graph import forward
 from export.tensorflow_setup import quiet, tf
 from trainer.fitting.recipe import Progress, no_progress
 
-STEPS_PER_CALL = 250  # between reports of progress
+ROWS_PER_CALL = 32_000  # between reports of progress
 
 
 def loss(weights: Any, inputs: Any, targets: Any, huber_delta: Any, activation: str) -> Any:
@@ -25,22 +27,30 @@ def loss(weights: Any, inputs: Any, targets: Any, huber_delta: Any, activation: 
 
 
 def _steps(
-    carried: Any, inputs: Any, targets: Any, schedule: Any, count: Any, huber_delta: Any, activation: str
+    carried: Any,
+    inputs: Any,
+    targets: Any,
+    schedule: Any,
+    count: Any,
+    huber_delta: Any,
+    shapes: Any,
+    activation: str,
 ) -> Any:
-    def step(n: Any, weights: Any, means: Any, variances: Any) -> Any:
+    """All weights lie in one vector, which halves the time that compiling takes."""
+    sizes = [math.prod(shape) for _, shape in shapes]
+    decays = np.repeat([not name.startswith("bias") for name, _ in shapes], sizes).astype(np.float32)
+
+    def step(n: Any, flat: Any, means: Any, variances: Any) -> Any:
         with tf.GradientTape() as tape:
-            tape.watch(weights)
+            tape.watch(flat)
+            pieces = zip(shapes, tf.split(flat, sizes), strict=True)
+            weights = {name: tf.reshape(piece, shape) for (name, shape), piece in pieces}
             batch_loss = loss(weights, inputs[n], targets[n], huber_delta, activation)
-        gradients = tape.gradient(batch_loss, weights)
-        means = {name: m + (1 - ADAM_BETA1) * (gradients[name] - m) for name, m in means.items()}
-        variances = {name: v + (1 - ADAM_BETA2) * (gradients[name] ** 2 - v) for name, v in variances.items()}
-        rate, kept = schedule[n, 0], schedule[n, 1]
-        weights = {
-            name: (w if name.startswith("bias") else kept * w)
-            - rate * means[name] / (tf.sqrt(variances[name]) + ADAM_EPSILON)
-            for name, w in weights.items()
-        }
-        return n + 1, weights, means, variances
+        gradient, (rate, decay) = tape.gradient(batch_loss, flat), tf.unstack(schedule[n])
+        means += (1 - ADAM_BETA1) * (gradient - means)
+        variances += (1 - ADAM_BETA2) * (gradient * gradient - variances)
+        flat = flat * (1 - decay * decays) - rate * means / (tf.sqrt(variances) + ADAM_EPSILON)
+        return n + 1, flat, means, variances
 
     return tf.while_loop(lambda n, *_: n < count, step, (0, *carried))[1:]
 
@@ -61,29 +71,37 @@ def descend(
     """Takes a step per row of `batches`, changing `network`. Returns the optimiser, to go on with in numpy."""
     numbers = np.arange(1, len(batches) + 1)
     unbiased_rates = rates * np.sqrt(1 - ADAM_BETA2**numbers) / (1 - ADAM_BETA1**numbers)
-    schedule = np.column_stack([unbiased_rates, 1 - rates * weight_decay]).astype(np.float32)
+    schedule = np.column_stack([unbiased_rates, rates * weight_decay]).astype(np.float32)
     inputs, targets = inputs.astype(np.float32, copy=False), targets.astype(np.float32, copy=False)
-    zeros = {name: np.zeros_like(array) for name, array in network.weights.items()}
-    carried = tf.nest.map_structure(tf.constant, (network.weights, zeros, zeros))
-    for first in range(0, len(batches), STEPS_PER_CALL):
-        count = min(STEPS_PER_CALL, len(batches) - first)
-        steps = np.minimum(first + np.arange(STEPS_PER_CALL), len(batches) - 1)
+    shapes = tuple((name, array.shape) for name, array in network.weights.items())
+    flat = np.concatenate([array.ravel() for array in network.weights.values()])
+    carried = [tf.constant(vector) for vector in (flat, np.zeros_like(flat), np.zeros_like(flat))]
+    steps_per_call = ROWS_PER_CALL // batches.shape[1]
+    for first in range(0, len(batches), steps_per_call):
+        count = min(steps_per_call, len(batches) - first)
+        steps = np.minimum(first + np.arange(steps_per_call), len(batches) - 1)
         rows = batches[steps]
         with quiet():
             carried = _compiled_steps(
                 tuple(carried),
-                inputs[rows],
+                inputs.take(rows, axis=0),
                 targets[rows],
                 schedule[steps],
                 tf.constant(count),
                 tf.constant(huber_delta, tf.float32),
+                shapes,
                 network.activation,
             )
         progress((first + count) / len(batches))
-    weights, means, variances = tf.nest.map_structure(np.array, carried)
-    network.weights = {name: weights[name] for name in network.weights}
-    adam = Adam(network)
-    adam.state["steps"] += len(batches)
-    for name in weights:
-        adam.state[f"m/{name}"], adam.state[f"v/{name}"] = means[name], variances[name]
-    return adam
+    ends = np.cumsum([array.size for array in network.weights.values()])
+    weights, means, variances = (
+        {
+            name: piece.reshape(shape).copy()
+            for (name, shape), piece in zip(shapes, np.split(vector.numpy(), ends[:-1]), strict=True)
+        }
+        for vector in carried
+    )
+    network.weights = weights
+    return Adam(
+        network, {"steps": np.array(len(batches), np.int64)} | nest("m", means) | nest("v", variances)
+    )

@@ -114,7 +114,7 @@ def _usable_span(series: Series, recipe: Recipe) -> Series:
 def _start_bands(forecaster: Forecaster, timeline: Timeline, fitted_kw: Floats, with_quantiles: bool) -> None:
     """Errors on the training data give the bands a first size, which real forecasts then correct."""
     bands, site, actual_kw = forecaster.bands, timeline.site, timeline.measured_kw
-    bands.set_scale(float(np.sqrt(np.nanmean(actual_kw**2))))
+    bands.set_scale(actual_kw)
     forecaster.note_sign(actual_kw)
     errors_kw = actual_kw - fitted_kw
     known = np.flatnonzero(np.isfinite(errors_kw))

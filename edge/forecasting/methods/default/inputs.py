@@ -3,6 +3,8 @@
 Load is read only from before each row's issue. An unknown input is 0, with a flag at the end of its group.
 """
 
+from functools import cache
+
 import numpy as np
 
 from edge.forecasting.low_pass import low_pass
@@ -136,6 +138,16 @@ def _daily_load(lags: Floats, known: Floats, like_days: Floats) -> tuple[Floats,
     return filled[0], filled[1], filled[7], mean, np.sort(filled[:7], axis=0)[3], like, _or(weekly, mean)
 
 
+@cache
+def _windows(steps_per_hour: int) -> tuple[Integers, Integers]:
+    """Days back and lengths in steps: five up to the issue, three a day before, and two on each of seven days."""
+    lengths = [*(hours * steps_per_hour for hours in RECENT_HOURS), 1]
+    windows = [(0, length) for length in lengths] + [(1, length) for length in lengths[:3]]
+    windows += [(days, length) for length in lengths[::4] for days in range(1, 8)]
+    days_back, lengths_in_steps = np.array(windows).T[:, :, None]
+    return days_back, lengths_in_steps
+
+
 def _recent_load(load: Floats, issues: Integers, fading: Floats, steps_per_hour: int) -> Floats:
     """Means up to the issue; their change since the day before; their departure from the last week's usual."""
     # Rows that share an issue come in runs, and each run is worked out once.
@@ -143,15 +155,13 @@ def _recent_load(load: Floats, issues: Integers, fading: Floats, steps_per_hour:
     known, totals = np.isfinite(load), np.zeros((2, len(load) + 1))
     totals[0, 1:], totals[1, 1:] = np.where(known, load, 0), known
     sums, counts = totals.cumsum(axis=1)
-    ends = np.maximum(issues[starts_run] - 24 * steps_per_hour * np.arange(8)[:, None], 0)
-    lengths = np.array([*(hours * steps_per_hour for hours in RECENT_HOURS), 1])
-    starts = np.maximum(ends - lengths[:, None, None], 0)
-    means = (sums[ends] - sums[starts]) / (counts[ends] - counts[starts])  # (windows, days back, runs)
-    now, before = means[:, 0], _or(means[:, 1:], means[:, :1])
-    change, departure = now - before[:, 0], now - before.sum(axis=1) / 7
-    values = np.concatenate([now[:4], change[:3], change[:2], departure[::4], now[:1]])[
-        :, starts_run.cumsum() - 1
-    ]
+    days_back, lengths = _windows(steps_per_hour)
+    ends = np.maximum(issues[starts_run] - 24 * steps_per_hour * days_back, 0)
+    starts = np.maximum(ends - lengths, 0)
+    means = (sums[ends] - sums[starts]) / (counts[ends] - counts[starts])
+    now, change = means[:5], _or(means[:3] - means[5:8], np.zeros(1))
+    departure = _or(now[::4, None] - means[8:].reshape(2, 7, -1), np.zeros(1)).sum(axis=1) / 7
+    values = np.concatenate([now[:4], change, change[:2], departure, now[:1]])[:, starts_run.cumsum() - 1]
     values[7:10] *= fading
     values[10:] *= np.square(fading * fading)  # fades within an hour
     return values
@@ -172,7 +182,7 @@ def _weather(
     values = raw if known.all() else np.array([bridged(row) for row in raw])
     steps_per_hour = timeline.site.steps_per_hour
     fast, daily = (low_pass(values, hours * steps_per_hour, values[:, 0]) for hours in FILTERS_H)
-    rows = np.zeros((len(names), 9, len(targets)))
+    rows = np.zeros((len(names), 9, len(targets)), np.float32)
     for number, course in enumerate((values, fast, daily)):
         rows[:, number] = course.take(targets, axis=1)
     rows[0, 8] = low_pass(values[0], SLOW_FILTER_H * steps_per_hour, values[0, 0])[targets]
@@ -190,11 +200,12 @@ def _weather(
     lagged, has_yesterday = np.maximum(lagged, 0), like_days[0] > 0
     for course, present, like, yesterday in ((values, 0, 4, 3), (daily, 2, 5, 6)):
         then = course.take(lagged, axis=1)
-        rows[:, like] = _or((then * like_days).sum(axis=1), rows[:, present])
+        rows[:, like] = _or(np.einsum("qdr,dr->qr", then, like_days), rows[:, present])
         rows[:, yesterday] = np.where(has_yesterday, then[:, 0], rows[:, like])
     rows[0, 7] = daily[0, np.maximum(issues - 1, 0)]
-    centres, spreads = np.array([WEATHER_SCALING[name] for name in names]).T[:, :, None, None]
-    rows = (rows - centres) / spreads
+    centres, spreads = np.array([WEATHER_SCALING[name] for name in names], np.float32).T[:, :, None, None]
+    rows -= centres
+    rows /= spreads
     if values is not raw:  # a gap in the midst of the data is bridged; beyond its ends a quantity is missing
         first, last = (
             known.argmax(axis=1)[:, None],

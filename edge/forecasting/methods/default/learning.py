@@ -32,8 +32,9 @@ def update_network(
     A row is its inputs followed by its scaled load.
     """
     replayed = replay[rng.permutation(len(replay))[:REPLAYED_ROWS]]
-    rows = rng.permutation(np.concatenate([recent, replayed], dtype=np.float32))
-    check, rows = rows[:CHECK_ROWS], rows[CHECK_ROWS:]
+    rows = np.concatenate([recent, replayed], dtype=np.float32)
+    order = rng.permutation(len(rows))
+    check = rows[order[:CHECK_ROWS]]
 
     def error() -> float:
         return float(np.mean((network.run(check[:, :-1]).mean(axis=1) - check[:, -1]) ** 2))
@@ -41,7 +42,7 @@ def update_network(
     before, error_before = {name: array.copy() for name, array in network.weights.items()}, error()
     steps, rate = (SELF_TEACHING_STEPS, SELF_TEACHING_RATE) if self_teaching else (DAILY_STEPS, DAILY_RATE)
     adam = Adam(network)
-    for step, batch in enumerate(np.resize(np.arange(len(rows)), (steps, BATCH_ROWS))):
+    for step, batch in enumerate(np.resize(order[CHECK_ROWS:], (steps, BATCH_ROWS))):
         gradients = network.gradients(rows[batch, :-1], rows[batch, -1], HUBER_DELTA)
         adam.step(gradients, rate * min(1, (step + 1) / 4, 2 - 2 * step / steps), WEIGHT_DECAY)
     if error() <= TOLERATED_GROWTH * error_before + 1e-4:

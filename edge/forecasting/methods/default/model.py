@@ -169,6 +169,7 @@ class DefaultModel(Model):
             )
         hide_inputs(inputs, self.scaling, rng)
         rows, replay = np.column_stack([inputs, loads]), self._own["replay"]
+        del inputs  # the day's learning sets the gateway's peak memory
         kept = update_network(self.network, rows[RIDGE_ROWS:], replay, self_teaching, rng)
         if self_teaching:
             self._own["self_teaching_days"] -= 1
