@@ -4,7 +4,7 @@ import dataclasses
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, ClassVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from firmware_config.errors import HeatcastError
@@ -13,6 +13,7 @@ from firmware_config.tables import suggestion
 
 SETTINGS_VERSION = 1
 STEPS_S = {"5min": 300, "15min": 900, "30min": 1800, "1h": 3600}
+_PUBLIC_KEY = re.compile(r"ed25519:[0-9a-f]{64}")
 _SITE_ID = re.compile(r"\w[\w.-]{0,63}")
 
 
@@ -24,6 +25,8 @@ def _setting(default: Any, description: str, **rules: Any) -> Any:
 @dataclass(frozen=True)
 class Broker:
     """The MQTT broker that carries readings and forecasts."""
+
+    table: ClassVar[str] = "broker"  # for messages that name a setting
 
     host: str = _setting("localhost", "Its name or address.")
     port: int = _setting(1883, "Its port; 8883 is usual with TLS.", limits=(1, 65535))
@@ -51,6 +54,27 @@ class Broker:
     @property
     def address(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Fleet(Broker):
+    """The central broker, which takes history and brings new models. It may be the meter's broker."""
+
+    table: ClassVar[str] = "fleet"
+
+    host: str = _setting("", "Its name or address. While this is empty, nothing is sent or accepted.")
+    trusted_keys: tuple[str, ...] = _setting(
+        (), "Public keys from `heatcast fleet keygen`. With none, no model or command is accepted."
+    )
+    upload_minutes: int = _setting(60, "How often history and status are sent.", limits=(1, 1440))
+
+    def __post_init__(self) -> None:
+        if self.host:
+            super().__post_init__()
+        if not all(map(_PUBLIC_KEY.fullmatch, self.trusted_keys)):
+            raise HeatcastError(
+                "trusted_keys takes public keys as `heatcast fleet keygen` prints them: ed25519: and 64 digits."
+            )
 
 
 @dataclass(frozen=True)
@@ -186,6 +210,7 @@ class Settings:
     storage: Storage
     outputs: Outputs
     sites: tuple[SiteSettings, ...]
+    fleet: Fleet = dataclasses.field(default_factory=Fleet)
 
     def site(self, site_id: str | None) -> SiteSettings:
         """The site of that id, or the only one."""

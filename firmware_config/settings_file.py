@@ -13,6 +13,7 @@ from firmware_config.files import write_private_file
 from firmware_config.settings import (
     SETTINGS_VERSION,
     Broker,
+    Fleet,
     Outputs,
     Settings,
     SiteSettings,
@@ -34,7 +35,7 @@ from firmware_config.text import open_text
 from firmware_config.units import DIMENSIONS
 
 KeyPath = tuple[str, ...]
-SHARED_TABLES = {"broker": Broker, "storage": Storage, "outputs": Outputs}
+SHARED_TABLES = {"broker": Broker, "storage": Storage, "outputs": Outputs, "fleet": Fleet}
 _HEADING = "# Heatcast gateway settings. Check changes with `heatcast-gateway config validate`."
 
 

@@ -86,6 +86,10 @@ def _input_rows(status: Status) -> Rows:
     until = status["weather_until"]
     yield "Weather", f"forecast until {_local(status, until)}" if until else "no forecast"
     yield "", status["weather_trouble"] or ""
+    if fleet := status["fleet"]:
+        confirmed = fleet["confirmed"] and f"upload confirmed {_local(status, fleet['confirmed'])}"
+        yield "Fleet", confirmed or "no upload confirmed yet"
+        yield from (("", fleet[key] or "") for key in ("trouble", "note"))
 
 
 def _model_rows(status: Status) -> Rows:

@@ -39,12 +39,15 @@ def explain(error: Exception, broker: Broker) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"The certificate of {broker.address} is not accepted ({error.verify_message}). "
-            "Check broker.ca_file, the broker's name and this gateway's clock."
+            f"Check {broker.table}.ca_file, the broker's name and this gateway's clock."
         )
     if isinstance(error, ssl.SSLError | ConnectionResetError):
-        return f"TLS with {broker.address} failed ({error}). Check that the port speaks TLS, and broker.cert_file."
+        return (
+            f"TLS with {broker.address} failed ({error}). "
+            f"Check that the port speaks TLS, and {broker.table}.cert_file."
+        )
     cause = getattr(error, "strerror", None) or error
     return (
         f"Cannot reach the broker at {broker.address} ({cause}). "
-        "Check that it runs, and broker.host and broker.port."
+        f"Check that it runs, and {broker.table}.host and {broker.table}.port."
     )

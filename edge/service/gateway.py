@@ -1,4 +1,4 @@
-"""The service's loop. One thread does all but fetch the weather, so the watchdog vouches for all of it."""
+"""The service's loop. One thread does all but fetch the weather and dial the centre, so the watchdog vouches for it."""
 
 import logging
 import signal
@@ -53,8 +53,8 @@ class Gateway:
     def _serve(self, keeper: Keeper, settings: Settings) -> None:
         """Until the service is stopped or its settings change."""
         keeper.use(settings)
-        sites = [SiteService(settings, site, self._home.path, self._real_clock) for site in settings.sites]
-        links = [site.link for site in sites]
+        sites = [SiteService(settings, site, self._home, self._real_clock) for site in settings.sites]
+        links = [link for site in sites for link in site.links]
         self._work(keeper, sites)
         log.info("Serving %s from %s.", ", ".join(site.id for site in settings.sites), self._home.path)
         notify("READY=1")

@@ -22,8 +22,7 @@ from firmware_config.settings import Broker
 
 _KEEPALIVE_S = 30  # paho also allows a TLS handshake this long
 _ANSWER_TIMEOUT_S = 10
-_LONGEST_RETRY_S = 10
-_KEPT_PACKET_BYTES = MAX_PAYLOAD_BYTES + 2**16 + 8  # too large whatever the topic's length
+_PACKET_MARGIN_BYTES = 2**16 + 8  # a payload that is cut stays too large, whatever the topic's length
 _MOST_HELD_MESSAGES, _MOST_HELD_BYTES = 200, 1_000_000
 _LOGIN_REFUSALS = (134, 135)
 
@@ -46,8 +45,10 @@ class Delivery(NamedTuple):
 class _BoundedClient(mqtt.Client):
     """paho holds a whole packet in memory, up to 256 MB, and has no setting for it. This drops the excess."""
 
+    largest_bytes: int
+
     def _sock_recv(self, bufsize: int) -> bytes:
-        del self._in_packet["packet"][_KEPT_PACKET_BYTES:]
+        del self._in_packet["packet"][self.largest_bytes + _PACKET_MARGIN_BYTES :]
         return super()._sock_recv(min(bufsize, 65536))
 
 
@@ -56,6 +57,8 @@ class Link:
 
     With a `will` (topic and payload) the session persists, so the broker queues messages meanwhile.
     """
+
+    largest_bytes, longest_retry_s = MAX_PAYLOAD_BYTES, 10
 
     def __init__(
         self,
@@ -96,9 +99,8 @@ class Link:
             if time.monotonic() >= self._due_s:
                 self._connect()
         elif not self.is_up and time.monotonic() > self._due_s:
-            self._drop(
-                f"{self._broker.address} does not answer as an MQTT broker. Check broker.port and broker.tls."
-            )
+            address, table = self._broker.address, self._broker.table
+            self._drop(f"{address} does not answer as an MQTT broker. Check {table}.port and {table}.tls.")
         else:
             self._check(self._client.loop_misc())
 
@@ -114,7 +116,7 @@ class Link:
         )
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_publish = self._on_message, self._on_publish
-        client.max_inflight_messages = 0
+        client.max_inflight_messages, client.largest_bytes = 0, self.largest_bytes
         if self._will:
             client.will_set(*self._will, qos=1, retain=True)
         try:
@@ -126,7 +128,7 @@ class Link:
         except (OSError, ValueError, HeatcastError) as error:
             self._drop(explain(error, broker))
             return
-        self._client, self._due_s, self.refused_login = client, time.monotonic() + _ANSWER_TIMEOUT_S, False
+        self._due_s, self.refused_login, self._client = time.monotonic() + _ANSWER_TIMEOUT_S, False, client
         with suppress(OSError, AttributeError):
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -137,14 +139,16 @@ class Link:
             self.socket.close()
         self._client, self.is_up, self.trouble, self.unconfirmed = None, False, trouble, 0
         self._unacknowledged.clear()
-        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+        self._retry_s = min(2 * self._retry_s, self.longest_retry_s)
         self._due_s = time.monotonic() + self._retry_s
 
     def _check(self, outcome: int) -> None:
         if outcome != mqtt.MQTT_ERR_SUCCESS and self._client:
-            address = self._broker.address
+            address, table = self._broker.address, self._broker.table
             lost = f"The connection to {address} was lost."
-            closed = f"{address} closed the connection. Check broker.port, broker.tls and broker.cert_file."
+            closed = (
+                f"{address} closed the connection. Check {table}.port, {table}.tls and {table}.cert_file."
+            )
             self._drop(lost if self.is_up else closed)
 
     def _on_connect(
@@ -154,7 +158,7 @@ class Link:
             client.subscribe([(topic, 1) for topic in self._topics])
             return
         self.refused_login = reason.value in _LOGIN_REFUSALS
-        fix = "Check broker.username and the password." if self.refused_login else "Check broker.client_id."
+        fix = f"Check {self._broker.table}.{'username and the password' if self.refused_login else 'client_id'}."
         self._drop(
             f"The broker refused the {'login' if self.refused_login else 'connection'} ({reason}). {fix}"
         )
@@ -201,11 +205,11 @@ class Link:
                 self._client.ack(mid, 1)
         self.inbox, self._unacknowledged, self._held_bytes = [], [], 0
 
-    def publish(self, topic: str, payload: str) -> None:
-        """Retained, at QoS 1. While the link is down nothing is sent, then or later."""
+    def publish(self, topic: str, payload: str | bytes, retain: bool = True) -> None:
+        """At QoS 1. While the link is down nothing is sent, then or later."""
         if self._client and self.is_up:
             self.unconfirmed += 1
-            self._client.publish(topic, payload, qos=1, retain=True)
+            self._client.publish(topic, payload, qos=1, retain=retain)
 
     def close(self) -> None:
         """A clean goodbye does not set off the will, so this publishes it."""

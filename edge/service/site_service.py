@@ -3,7 +3,6 @@
 import json
 import time
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edge.metering import Message
@@ -14,10 +13,12 @@ from edge.station.clocks import take_by_message_clock
 from edge.station.routing import read_message
 from edge.station.station import Station
 from edge.station.status import offline_status, site_status
+from edge.storage.home import Home
 from edge.times import floor_to_step, format_time
 from firmware_config.settings import Settings, SiteSettings
 
 if TYPE_CHECKING:
+    from edge.service.fleet_service import FleetOutcome, FleetService
     from edge.weather.fetcher import Fetcher
 
 _KEPT_RECEIPTS = 40  # twice a broker's usual window of unacknowledged messages
@@ -33,15 +34,16 @@ class Outcome:
     issued_at_s: float | None
     has_news: bool
     newest_load_s: int | None
+    fleet: "FleetOutcome | None"
 
 
 class SiteService:
     """Each site has its own connection, since a connection has only one last will."""
 
-    def __init__(self, settings: Settings, site: SiteSettings, folder: Path, real_clock: bool) -> None:
+    def __init__(self, settings: Settings, site: SiteSettings, home: Home, real_clock: bool) -> None:
         self.site, self._outputs, self._real_clock = site, settings.outputs, real_clock
         will = (site.topic("status"), json.dumps(offline_status(site.id)))
-        self.link = Link(settings.broker, folder, site.id, site.input_topics, will)
+        self.link = Link(settings.broker, home.path, site.id, site.input_topics, will)
         self.schedule = Schedule(site.step_s, site.wait_seconds)
         self._pace = CommitPace(settings.storage.commit_seconds if real_clock else 0)
         self._fetcher: Fetcher | None = None
@@ -50,6 +52,13 @@ class SiteService:
         self._known_link: tuple[int, str] | None = None
         self._greeted = 0  # the number of the connection
         self._published: dict[str, Any] = {}
+        self._fleet: FleetService | None = None
+        self.links = [self.link]
+        if settings.fleet.host:
+            from edge.service import fleet_service
+
+            self._fleet = fleet_service.FleetService(settings.fleet, site, home, real_clock)
+            self.links.append(self._fleet.link)
 
     def _is_due(self, now_s: float) -> bool:
         link = self.link
@@ -69,13 +78,14 @@ class SiteService:
             unacknowledged = sum(delivery.mid > 0 for delivery in link.inbox)
             if self._pace.allows(unacknowledged, link.heard_s) or self.schedule.awaits_step(now_s):
                 return True
-        return self._is_due(now_s)
+        return self._is_due(now_s) or bool(self._fleet and self._fleet.needs_work())
 
     def work(self, station: Station, gateway_reasons: list[str]) -> Outcome:
         """It may be run again after a rollback, so it changes nothing but the station and its store."""
         now_s, store = time.time(), station.store
         station.gateway_reasons = gateway_reasons
         self._take_inbox(station)
+        taken = self._fleet.take(station) if self._fleet else None
         issued_at_s = now_s if self._is_due(now_s) else None
         if issued_at_s is not None:
             if station.is_ahead_of(now_s):
@@ -84,7 +94,13 @@ class SiteService:
             station.issue(floor_to_step(now_s, self.site.step_s), int(now_s))
         station.flush(int(now_s) if self._real_clock else station.intake.get("clock_s"))
         clock = "real" if self._real_clock else "messages"
-        store.put_fact("service", {"clock": clock, "broker_trouble": self.link.trouble or None})
+        fleet = self._fleet.prepare(station, taken) if self._fleet and taken else None
+        service = {
+            "clock": clock,
+            "broker_trouble": self.link.trouble or None,
+            "fleet": fleet and fleet.status,
+        }
+        store.put_fact("service", service)
         if self._fetcher:
             store.put_fact("weather", self._fetcher.memory)
         elif self.site.weather.provider != "off":
@@ -92,7 +108,7 @@ class SiteService:
 
             self._fetcher = Fetcher(self.site.weather, store.fact("weather"))
         status = site_status(store, self.site, now_s, online=True)
-        outcome = Outcome(station.outbox, status, issued_at_s, station.has_news, station.newest_load_s)
+        outcome = Outcome(station.outbox, status, issued_at_s, station.has_news, station.newest_load_s, fleet)
         station.outbox = []
         return outcome
 
@@ -114,6 +130,8 @@ class SiteService:
 
     def finish(self, outcome: Outcome) -> None:
         """After the commit."""
+        if self._fleet and outcome.fleet:
+            self._fleet.finish(outcome.fleet)
         link = self.link
         if link.inbox:
             self._pace.note_commit()

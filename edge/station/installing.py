@@ -7,7 +7,8 @@ from contextlib import suppress
 from edge.bundle import Bundle, BundleError, read_bundle, read_bundle_file
 from edge.station.site_model import COLD_START, SiteModel, build_forecaster, check_fit
 from edge.storage.home import Home
-from edge.storage.models import Role, load_model, replace_model, swap_models
+from edge.storage.models import Role, is_current, load_model, replace_model, swap_models
+from edge.storage.rollout import Rollout
 from edge.storage.site_store import SiteStore
 from edge.storage.steps import open_site
 from firmware_config.errors import HeatcastError
@@ -21,17 +22,25 @@ def install_bundle(store: SiteStore, settings: SiteSettings, bundle: Bundle, dat
     """False if it is installed already, in which case what it has learned stays."""
     check_fit(bundle, settings)
     forecaster = build_forecaster(settings, bundle)
-    stored = load_model(store, Role.CURRENT)
-    if stored and stored.bundle == data:
+    if is_current(store, data):
         return False
     old = SiteModel(store, settings)
     forecaster.take_calibration_from(old.forecaster)
     worth_keeping = not old.trouble and (old.bundle is not None or old.forecaster.days_learned > 0)
     replace_model(store, data, forecaster.state(), keep_as_previous=worth_keeping)
+    rollout = Rollout.of(store)
+    rollout.highest_serial = max(rollout.highest_serial, bundle.serial)
+    rollout.can_go_back = worth_keeping or (rollout.can_go_back and bool(old.trouble))
+    rollout.switched_s, rollout.checks_passed, rollout.note = _last_issue_s(store), 0, None
+    rollout.save(store)
     return True
 
 
-def roll_back(store: SiteStore, settings: SiteSettings) -> str:
+def _last_issue_s(store: SiteStore) -> int:
+    return store.fact("summary").get("issued_s") or 0
+
+
+def roll_back(store: SiteStore, settings: SiteSettings, why: str = "on site") -> str:
     """The previous model and the current one change places. Returns the name of the one now current."""
     previous = load_model(store, Role.PREVIOUS)
     if previous is None:
@@ -40,6 +49,9 @@ def roll_back(store: SiteStore, settings: SiteSettings) -> str:
     if bundle:
         check_fit(bundle, settings)
     swap_models(store)
+    rollout = Rollout.of(store)
+    rollout.can_go_back, rollout.switched_s, rollout.note = False, _last_issue_s(store), f"rolled back {why}"
+    rollout.save(store)
     return bundle.name if bundle else COLD_START
 
 

@@ -19,7 +19,7 @@ from edge.station.accuracy import recent_accuracy
 from edge.station.payload import forecast_payload
 from edge.station.recorder import CLOCK_SKEW_S, Recorder
 from edge.station.site_model import SiteModel
-from edge.storage.forecasts import KEPT_FORECASTS, record_forecast
+from edge.storage.forecasts import prune_forecasts, record_forecast
 from edge.storage.readings import prune_readings
 from edge.storage.steps import Layer, keep_days, open_site, read_layer, write_layer
 from edge.times import DAY_S, format_time
@@ -61,6 +61,13 @@ class Station:
     def newest_load_s(self) -> int | None:
         """The time up to which the load has been read."""
         return self.intake.get("newest_load_s")
+
+    @contextmanager
+    def switching_model(self) -> Iterator[None]:
+        """Around a change of the stored models. The next forecast comes from the one that is then current."""
+        self.model.save()
+        yield
+        self.model, self.has_news = SiteModel(self.store, self.settings), True
 
     def keep(self, parsed: Parsed, now_s: float, count_problems: bool = True, outdated: bool = False) -> None:
         """Weather from an `outdated` message only fills gaps."""
@@ -162,7 +169,7 @@ class Station:
                 self._pruned_s = now_s
                 prune_readings(store, now_s)
                 keep_days(store, self._storage.history_days)
-                store.keep_newest("forecasts", KEPT_FORECASTS)
+                prune_forecasts(store)
         self.model.save()
         if self._unsaved_forecast:
             store.put_fact("forecast", self._unsaved_forecast)

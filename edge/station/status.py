@@ -40,6 +40,7 @@ def site_status(store: SiteStore, settings: SiteSettings, wall_s: float, online:
         if settings.weather.provider != "off"
         else None,
         **{key: summary.get(key) for key in _SUMMARY_KEYS},
+        "fleet": service.get("fleet"),
         "issued": forecast.get("issued"),
         "quality": forecast.get("quality"),
         "reasons": forecast.get("reasons", []),

@@ -28,6 +28,8 @@ TABLES = {
     "PRIMARY KEY (site, time_s, cause)) WITHOUT ROWID",
     "problems": "(site INTEGER, cause TEXT, rejected INTEGER, warned INTEGER, last_s INTEGER, detail TEXT, "
     "PRIMARY KEY (site, cause)) WITHOUT ROWID",
+    "changes": "(site INTEGER, revision INTEGER, kind INTEGER, time_s INTEGER, UNIQUE (site, kind, time_s), "
+    "PRIMARY KEY (site, revision)) WITHOUT ROWID",
     "forecasts": "(site INTEGER, time_s INTEGER, model TEXT, quality TEXT, columns TEXT, data BLOB, "
     "PRIMARY KEY (site, time_s))",
 }

@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.forecasting.forecast import COLUMNS, Forecast
 from edge.series import EXPECTED_QUANTITIES, Series
+from edge.storage.changes import Kind, note_changes
 from edge.storage.site_store import SiteStore
 
 KEPT_FORECASTS = 8 * 62  # two months
@@ -26,6 +27,12 @@ def record_forecast(store: SiteStore, forecast: Forecast, model: str, expected: 
     values = np.vstack([forecast.values_kw, *(expected[name] for name in names)]).astype("<f4")
     row = (model, forecast.quality, ",".join([*COLUMNS, *names]), zlib.compress(values.tobytes(), 1))
     store.run("INSERT OR REPLACE INTO forecasts VALUES (?, ?, ?, ?, ?, ?)", forecast.issued_s, *row)
+    note_changes(store, Kind.FORECAST, [forecast.issued_s])
+
+
+def prune_forecasts(store: SiteStore) -> None:
+    store.keep_newest("forecasts", KEPT_FORECASTS)
+    store.keep_newest("changes", KEPT_FORECASTS, f"kind = {Kind.FORECAST.value}")
 
 
 def recorded_forecasts(store: SiteStore, start_s: int, end_s: int) -> Iterator[RecordedForecast]:

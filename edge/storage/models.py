@@ -36,6 +36,11 @@ def load_model(store: SiteStore, role: Role) -> StoredModel | None:
     return StoredModel(row[0] if row else None, state or None) if row or state else None
 
 
+def is_current(store: SiteStore, bundle: bytes) -> bool:
+    query = "SELECT 1 FROM models WHERE site = ? AND role = ? AND bundle = ?"
+    return store.run(query, Role.CURRENT, bundle).fetchone() is not None
+
+
 def replace_model(store: SiteStore, bundle: bytes, state: State, keep_as_previous: bool) -> None:
     for table in ("models", "state"):
         dropped = Role.PREVIOUS if keep_as_previous else Role.CURRENT

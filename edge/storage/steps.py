@@ -1,11 +1,13 @@
 """The regular series in the store. Only steps that hold something have a row."""
 
 import sqlite3
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 import numpy as np
 
 from edge.series import QUANTITIES, Floats, Mark, Series
+from edge.storage.changes import Kind, note_changes
 from edge.storage.site_store import SiteStore
 from edge.times import DAY_S, ceil_to_step, floor_to_step
 
@@ -67,11 +69,25 @@ def write_layer(store: SiteStore, layer: Layer, series: Series, erase: bool = Fa
             for row in np.flatnonzero(changed & ~empty)
         ),
     )
+    if layer != Layer.EXPECTED:
+        note_changes(store, Kind.DAY, dict.fromkeys((times_s[changed] // DAY_S * DAY_S).tolist()))
     return int(times_s[changed][0])
 
 
 def read_history(store: SiteStore, start_s: int, end_s: int, beneath: Series | None = None) -> Series:
     """What was metered, else imported, else is in `beneath`, with the operator's exclusions marked."""
+    return mark_excluded(read_layers(store, start_s, end_s, beneath), store.exclusions())
+
+
+def mark_excluded(series: Series, spans_s: Iterable[Sequence[int]]) -> Series:
+    """Changes `series`, and returns it."""
+    for first_s, last_s in spans_s:
+        series["mark"][(series.times_s >= first_s) & (series.times_s < last_s)] = Mark.EXCLUDED
+    return series
+
+
+def read_layers(store: SiteStore, start_s: int, end_s: int, beneath: Series | None = None) -> Series:
+    """The history as it is without exclusions."""
     block = _read_block(store, Layer.METERED, start_s, end_s)
     lower = [_read_block(store, Layer.IMPORTED, start_s, end_s)]
     if beneath is not None and beneath.start_s < end_s and start_s < beneath.end_s:
@@ -81,10 +97,7 @@ def read_history(store: SiteStore, start_s: int, end_s: int, beneath: Series | N
         block[better, 0], block[better, -1] = other[better, 0], other[better, -1]
         np.copyto(block[:, 1:-1], other[:, 1:-1], where=np.isnan(block[:, 1:-1]))
     block[np.isnan(block[:, -1]), -1] = Mark.MEASURED
-    series = Series(start_s, store.step_s, dict(zip(_COLUMNS, block.T, strict=True)))
-    for first_s, last_s in store.exclusions():
-        series["mark"][(series.times_s >= first_s) & (series.times_s < last_s)] = Mark.EXCLUDED
-    return series
+    return Series(start_s, store.step_s, dict(zip(_COLUMNS, block.T, strict=True)))
 
 
 def stored_span_s(

@@ -8,8 +8,15 @@ import click
 from edge.cli.group import LazyGroup
 from firmware_config.errors import HeatcastError
 
-COMMANDS = {name: f"trainer.cli.{name}:{name}" for name in ("demo", "convert", "train", "backtest", "compare")}
-_EXTRAS = {"trainer": ("tensorflow", "pandas"), "compare": ("sklearn", "xgboost", "cma"), "fleet": ("distributed",)}
+COMMANDS = {
+    name: f"trainer.cli.{name}:{name}"
+    for name in ("demo", "convert", "train", "backtest", "compare", "fleet")
+}
+_EXTRAS = {
+    "trainer": ("tensorflow", "pandas"),
+    "compare": ("sklearn", "xgboost", "cma"),
+    "fleet": ("distributed",),
+}
 
 
 def require_extra(extra: str) -> None:

@@ -25,8 +25,19 @@ SIMULATED_DAYS, CHANGE_DAY = 111, 97
     show_default=True,
     metavar="OUT.png",
 )
+@click.option(
+    "--fleet",
+    type=click.IntRange(1, 20),
+    metavar="N",
+    help="Show a night's retraining of N gateways instead.",
+)
 def demo(
-    data: tuple[Path, ...], files: Files, site_flags: SiteFlags, recipe_flags: RecipeFlags, plot: Path
+    data: tuple[Path, ...],
+    files: Files,
+    site_flags: SiteFlags,
+    recipe_flags: RecipeFlags,
+    plot: Path,
+    fleet: int | None,
 ) -> None:
     """Train a model, then stream three weeks through a broker and a real gateway on this machine.
 
@@ -35,7 +46,18 @@ def demo(
     \b
     heatcast demo
     heatcast demo --data history.csv --timezone Europe/Tallinn
+    heatcast demo --fleet 3
     """
+    if fleet:
+        if data or files.paths:
+            raise click.UsageError(
+                "--fleet simulates its sites. For your own data, use `heatcast fleet import`."
+            )
+        from trainer.demo.fleet import show_night
+
+        show_night(fleet, recipe_flags.seed, click.echo)
+        return
+
     from dataclasses import replace
 
     from edge.times import DAY_S

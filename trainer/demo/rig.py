@@ -7,7 +7,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -28,54 +28,58 @@ PATIENCE_S = 120
 WEATHER_EVERY_S = 3 * HOUR_S
 
 
-def wait_for(condition: Callable[[], object], what: str) -> None:
+def wait_for(condition: Callable[[], object], what: str, pause_s: float = 0.005) -> None:
     deadline = time.monotonic() + PATIENCE_S
     while not condition():
         if time.monotonic() > deadline:
             raise HeatcastError(f"The demo gave up waiting for {what}.")
-        time.sleep(0.005)
+        time.sleep(pause_s)
 
 
-class GatewayHome:
-    """Runs `heatcast-gateway` as its technician would."""
+class Program:
+    """One of the two programs, run on a home as its user would."""
 
-    def __init__(self, home: Path, site: Site, port: int) -> None:
-        self.home, self.site = home, site
-        self._program = [sys.executable, "-P", "-m", "edge", "--home", str(home)]
-        step = "1h" if site.step_s == HOUR_S else f"{site.step_s // 60}min"
-        self.call(
-            "init",
-            "--site",
-            site.id,
-            "--timezone",
-            site.timezone,
-            "--step",
-            step,
-            "--broker",
-            f"127.0.0.1:{port}",
-        )
+    def __init__(self, name: str, module: Sequence[str], home: Path) -> None:
+        self.home, self._name = home, name
+        self._program = [sys.executable, "-P", "-m", *module, "--home", str(home)]
 
     def call(self, *arguments: str) -> str:
         done = subprocess.run(
             [*self._program, *arguments], stdin=subprocess.DEVNULL, capture_output=True, text=True
         )
         if done.returncode:
-            raise HeatcastError(f"heatcast-gateway {arguments[0]} failed: {done.stderr.strip()}")
+            raise HeatcastError(f"{self._name} {arguments[0]} failed: {done.stderr.strip()}")
         return done.stdout
 
     @contextmanager
-    def running(self) -> Iterator[None]:
-        log_path = self.home / "run.log"
-        command = [*self._program, "run", "--clock", "messages"]
+    def running(self, *arguments: str) -> Iterator[None]:
+        log_path, command = self.home / "run.log", [*self._program, *arguments]
         with log_path.open("a") as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
             try:
                 yield
             except HeatcastError as error:
                 raise HeatcastError(
-                    f"{error} The gateway's log ends: {log_path.read_text()[-500:]}"
+                    f"{error} The log of {self._name} ends: {log_path.read_text()[-500:]}"
                 ) from None
             finally:
                 process.terminate()
+
+
+class GatewayHome(Program):
+    def __init__(self, home: Path, site: Site, port: int) -> None:
+        super().__init__("heatcast-gateway", ["edge"], home)
+        self.site = site
+        step = "1h" if site.step_s == HOUR_S else f"{site.step_s // 60}min"
+        self.call(
+            "init",
+            f"--site={site.id}",
+            f"--timezone={site.timezone}",
+            f"--step={step}",
+            f"--broker=127.0.0.1:{port}",
+        )
+
+    def serving(self) -> AbstractContextManager[None]:
+        return self.running("run", "--clock", "messages")
 
 
 class Substations:

@@ -57,7 +57,7 @@ def stream_through_gateway(
         gateway, bundle_path = GatewayHome(Path(folder) / "gateway", site, port), Path(folder) / "bundle.zip"
         bundle_path.write_bytes(exported)
         gateway.call("install", str(bundle_path))
-        with gateway.running():
+        with gateway.serving():
             field.stream(site, series, test.start_s, series.end_s, progress)
     forecasts = field.forecasts(site)
     live = Replay(series, forecasts, [{}] * len(forecasts))

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from edge.fleet.messages import down_topic
 from edge.onsite.doctor.findings import SET_CLOCK, Finding, Verdict
 from edge.onsite.doctor.sites import listen, site_findings
 from edge.onsite.listening import visiting
@@ -39,6 +40,8 @@ def examine(home: Home, listen_s: float) -> Iterator[Finding]:
     with visiting(settings.broker, home.path, topics) as link:
         yield from _broker(link, settings)
         heard = listen(link, settings, listen_s)
+    if settings.fleet.host:
+        yield _fleet(home, settings)
     for site in settings.sites:
         try:
             with home.store() as db:
@@ -50,6 +53,18 @@ def examine(home: Home, listen_s: float) -> Iterator[Finding]:
                 SiteStore.find(connect(None), site.id, site.step_s), site, served, heard[site.id]
             )
         yield from (Finding(name, *finding, site.id) for name, finding in findings.items())
+
+
+def _fleet(home: Home, settings: Settings) -> Finding:
+    fleet = settings.fleet
+    with visiting(fleet, home.path, [down_topic(site.id, "+") for site in settings.sites]) as link:
+        if link.trouble or not link.is_up:
+            return Finding("fleet", Verdict.FAILED, link.trouble)
+    if not fleet.trusted_keys:
+        return Finding(
+            "fleet", Verdict.WARNING, "No key is trusted, so no model can arrive. Set fleet.trusted_keys."
+        )
+    return Finding("fleet", Verdict.OK, f"{fleet.address} answers.")
 
 
 def _clock() -> Finding:

@@ -1,0 +1,122 @@
+"""`python -m benchmarks.fleet [SITES]...`: a night's retraining, on simulated data. Run it on an idle Linux machine.
+
+Each site has a year of hourly history, and the forecasts that a gateway would have recorded over as many days as
+the centre keeps. They come from yesterday's load, so every candidate ships, which is the costliest night.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import click
+import psutil
+
+from edge.fleet.messages import Item, Report, Upload, pack_upload, unpack_upload
+from edge.series import Series
+from edge.storage.changes import Kind
+from edge.storage.database import transaction
+from edge.times import DAY_S, HOUR_S, floor_to_step
+from export.signing import Signer
+from trainer.fleet.collector import store_upload
+from trainer.fleet.history import KEPT_FORECASTS
+from trainer.fleet.store import Centre
+from trainer.simulation import START_S, TIMEZONE, simulate
+from trainer.weather import weather_source
+
+FIRST_S = floor_to_step(START_S, DAY_S)
+END_S = FIRST_S + 365 * DAY_S
+
+
+def year_of_uploads(site_id: str, seed: int) -> tuple[list[Upload], int]:
+    """Also the bytes that hourly uploads take in a day."""
+    series = simulate(367, HOUR_S, seed, start_s=FIRST_S)
+    weather = weather_source(series, "noisy", seed=seed)
+
+    def forecast(issued_s: int) -> Item:
+        ahead = weather(issued_s, issued_s + DAY_S)[0].between(issued_s, issued_s + DAY_S)
+        load_kw = series.between(issued_s - DAY_S, issued_s)["load_kw"]
+        return Item(
+            Kind.FORECAST, Series(issued_s, HOUR_S, {"load_kw": load_kw, **ahead.columns}), "default-1"
+        )
+
+    days = [Item(Kind.DAY, series.between(day_s, day_s + DAY_S)) for day_s in range(FIRST_S, END_S, DAY_S)]
+    forecasts = [forecast(END_S - HOUR_S * (3 * back - 1)) for back in range(KEPT_FORECASTS, 0, -1)]
+    report = Report(
+        site_id, TIMEZONE, HOUR_S, DAY_S, [], [], ["ed25519:" + os.urandom(32).hex()], "default-1", "default",
+        1, 1, 0, False, 0, END_S, END_S, 3.1415, 0.512, [], [], [],
+    )  # fmt: skip
+    latest = replace(forecasts[-1].series, columns={"load_kw": forecasts[-1].series["load_kw"]})
+    hourly = [
+        Upload("origin", 0, 0, report, [days[-1], *forecasts[-1:] * (h % 3 == 0)], latest) for h in range(24)
+    ]
+    uploads = [
+        Upload("origin", 0, 1, report, days, latest),
+        Upload("origin", 1, 2, report, forecasts, latest),
+    ]
+    return uploads, sum(len(pack_upload(upload)) for upload in hourly)
+
+
+def night(centre: Centre) -> tuple[dict[str, int], float, float, int, int]:
+    """The summary, seconds, CPU-seconds, and the peak resident bytes of the command alone and with its workers."""
+    command = [sys.executable, "-m", "trainer", "fleet", "--home", str(centre.path), "retrain", "--json"]
+    own_bytes = total_bytes = 0
+    cpu_s: dict[int, float] = {}
+    started_s = time.monotonic()
+    with tempfile.TemporaryFile() as output:
+        process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                sizes = [each.memory_info().rss for each in family]
+                own_bytes, total_bytes = max(own_bytes, sizes[0]), max(total_bytes, sum(sizes))
+                cpu_s |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
+            time.sleep(0.2)
+        output.seek(0)
+        return json.load(output), time.monotonic() - started_s, sum(cpu_s.values()), own_bytes, total_bytes
+
+
+def measure(count: int) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        centre, daily_bytes = Centre(Path(folder)), 0
+        Signer.create(centre.key_path)
+        with centre.store(create=True) as db:
+            for number in range(count):
+                uploads, bytes_a_day = year_of_uploads(f"sub{number}", number)
+                daily_bytes += bytes_a_day
+                with transaction(db):
+                    for upload in uploads:
+                        store_upload(db, unpack_upload(pack_upload(upload)), time.time())
+        disk_bytes = centre.store_path.stat().st_size
+        summary, seconds, cpu_s, own_bytes, total_bytes = night(centre)
+        with centre.store() as db:
+            bundle_bytes = db.execute("SELECT avg(length(payload)) FROM outbox").fetchone()[0] or 0
+    return [
+        str(count),
+        f"{summary['shipped']} / {summary['failed']}",
+        f"{seconds:.0f}",
+        f"{count * HOUR_S / seconds:,.0f}",
+        f"{cpu_s / count:.1f}",
+        f"{own_bytes / 1e6:.0f} / {total_bytes / 1e6:,.0f}",
+        *(f"{size / 1e3:.0f}" for size in (daily_bytes / count, bundle_bytes, disk_bytes / count)),
+    ]
+
+
+@click.command()
+@click.argument("counts", metavar="[SITES]...", nargs=-1, type=click.IntRange(1))
+def main(counts: tuple[int, ...]) -> None:
+    click.echo(
+        "| Sites | Shipped / failed | Seconds | Sites an hour | CPU-s a site | Peak MB, alone / with workers "
+        "| Upload, kB a site and day | Bundle, kB | Disk, kB a site |\n" + "|---" * 9 + "|"
+    )
+    for count in counts or (20, 200):
+        click.echo(f"| {' | '.join(measure(count))} |")
+
+
+if __name__ == "__main__":
+    main()

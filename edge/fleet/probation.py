@@ -1,0 +1,86 @@
+"""Takes a new model out of service if the previous one would have done clearly better."""
+
+import logging
+
+import numpy as np
+
+from edge.bundle import read_bundle
+from edge.fleet.orders import go_back
+from edge.forecasting.forecaster import HISTORY_DAYS
+from edge.station.site_model import build_forecaster
+from edge.station.station import Station
+from edge.storage.forecasts import recorded_forecasts
+from edge.storage.models import Role, load_model
+from edge.storage.rollout import Rollout
+from edge.storage.steps import Layer, read_history, read_layer
+from edge.times import DAY_S
+from firmware_config.errors import HeatcastError
+
+# After so many recorded forecasts (eight a day), the ratio of RMSEs beyond which the new model is clearly worse.
+CHECKS = ((12, 2.0), (24, 1.4), (56, 1.25))
+_NEGLIGIBLE = 0.02  # a difference in RMSE, as a share of the site's usual load
+
+log = logging.getLogger(__name__)
+
+
+def watch_model(station: Station) -> None:
+    store, rollout = station.store, Rollout.of(station.store)
+    if not rollout.can_go_back or rollout.checks_passed >= len(CHECKS):
+        return
+    try:
+        if station.model.trouble:
+            go_back(station, "because the new model could not be used")
+            return
+        needed, worst_ratio = CHECKS[rollout.checks_passed]
+        query = "SELECT time_s FROM forecasts WHERE site = ? AND time_s > ? AND model = ? ORDER BY 1 LIMIT ?"
+        rows = store.run(query, rollout.switched_s, station.model.name, needed).fetchall()
+        if len(rows) < needed:
+            return
+        new_kw, old_kw = _compare(station, rows[0][0], rows[-1][0])
+        margin_kw = _NEGLIGIBLE * float(station.model.forecaster.bands.state["scale_kw"])
+        if new_kw > max(worst_ratio * old_kw, old_kw + margin_kw):
+            go_back(
+                station, f"from {station.model.name}: its RMSE was {new_kw:.3g} kW against {old_kw:.3g} kW"
+            )
+            return
+        rollout.checks_passed += 1
+    except HeatcastError as error:
+        log.warning("%s: the previous model cannot be gone back to. %s", station.settings.id, error)
+        rollout.can_go_back = False
+    rollout.save(store)
+
+
+def _compare(station: Station, first_s: int, last_s: int) -> tuple[float, float]:
+    """The RMSE of what was published, and of the previous model at the same times with the same weather.
+
+    Both are 0 if under half a day of load was measured.
+    """
+    store, previous = station.store, load_model(station.store, Role.PREVIOUS)
+    if previous is None:
+        raise HeatcastError("The store has lost it.")
+    bundle = read_bundle(previous.bundle) if previous.bundle else None
+    if bundle and bundle.site.step_s != store.step_s:
+        raise HeatcastError("It has another step.")
+    forecaster = build_forecaster(station.settings, bundle, previous.state)
+    known_s = first_s - HISTORY_DAYS * DAY_S
+    forecaster.expect(read_layer(store, Layer.EXPECTED, known_s, first_s))
+    errors_kw = [np.zeros((2, 0))]
+    for recorded in recorded_forecasts(store, first_s, last_s + 1):
+        issued_s = recorded.series.start_s
+        start_s = max(known_s, issued_s - HISTORY_DAYS * DAY_S)
+        forecaster.observe(read_history(store, start_s, issued_s, bundle.history if bundle else None))
+        forecaster.expect(recorded.series)
+        known_s = issued_s
+        if forecast := forecaster.forecast(issued_s):
+            steps = min(len(recorded.series), len(forecast.load_kw))
+            actual_kw = read_history(store, issued_s, issued_s + steps * store.step_s).measured_kw
+            errors_kw.append(
+                np.array([recorded.series["load_kw"][:steps], forecast.load_kw[:steps]]) - actual_kw
+            )
+    errors = np.hstack(errors_kw)
+    errors = errors[:, np.isfinite(errors).all(axis=0)]
+    measured_steps = np.isfinite(read_history(store, first_s, last_s).measured_kw).sum()
+    if not errors.size or measured_steps * store.step_s < DAY_S / 2:
+        return 0, 0
+    new_kw, old_kw = np.sqrt(np.mean(errors**2, axis=1)).tolist()
+    return new_kw, old_kw

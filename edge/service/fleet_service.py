@@ -1,0 +1,152 @@
+"""One site's connection to the centre: when it uploads, and what it does with the answers."""
+
+import logging
+import math
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from edge.bundle import LARGEST_BUNDLE_BYTES
+from edge.fleet.messages import Receipt, checked, digest, down_topic, from_json, pack_upload, up_topic
+from edge.fleet.orders import take_bundle, take_command
+from edge.fleet.probation import watch_model
+from edge.fleet.uploading import next_upload, progress, report_of, take_receipt
+from edge.service.link import Delivery, Link
+from edge.station.installing import keep_spare
+from edge.station.station import Station
+from edge.storage.changes import last_revision
+from edge.storage.home import Home
+from firmware_config.errors import HeatcastError
+from firmware_config.settings import Fleet, SiteSettings
+
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 5, 600
+_MESSAGE_CLOCK_PACE_S = 0.5
+_BACKLOG = 30  # revisions at once, which is an import or an outage, and does not wait for the next upload
+_KEPT_REFUSALS = 8
+
+log = logging.getLogger(__name__)
+
+
+class CentralLink(Link):
+    """Dials in a thread, so that a centre that does not answer never holds up a forecast."""
+
+    largest_bytes, longest_retry_s = LARGEST_BUNDLE_BYTES, 60
+    _dialling: threading.Thread | None = None
+
+    def _connect(self) -> None:
+        if not (self._dialling and self._dialling.is_alive()):
+            self._dialling = threading.Thread(target=super()._connect, daemon=True)
+            self._dialling.start()
+
+
+@dataclass
+class FleetOutcome:
+    """What a transaction leaves to be done once it is committed."""
+
+    refused: list[str]
+    refusal: str | None
+    answered: bool = False
+    upload: bytes | None = None
+    revision: int = 0
+    essentials: object = None  # what the centre is told at once when it changes
+    has_more: bool = False
+    status: dict[str, Any] = field(default_factory=dict)
+
+
+class FleetService:
+    """One upload is under way at a time. `take` and `prepare` may be run again after a rollback."""
+
+    def __init__(self, fleet: Fleet, site: SiteSettings, home: Home, real_clock: bool) -> None:
+        self._fleet, self._site, self._home, self._real_clock = fleet, site, home, real_clock
+        self.link = CentralLink(fleet, home.path, f"{site.id}:fleet", [down_topic(site.id, "+")])
+        self._known_link = (0, "")
+        self._last = FleetOutcome([], None)
+        self._told: object = None
+        self._due_s, self._unanswered = -math.inf, 0
+        self._revision = 0  # the newest at the time of the last upload
+
+    def needs_work(self) -> bool:
+        link = self.link
+        is_due = link.is_up and time.monotonic() >= self._due_s
+        return is_due or bool(link.inbox) or self._known_link != (link.connections, link.trouble)
+
+    def take(self, station: Station) -> FleetOutcome:
+        """Before the forecast is issued, so that it comes from the model that is to serve."""
+        outcome, model = FleetOutcome(list(self._last.refused), self._last.refusal), station.model
+        if _is_stand_in(station):
+            return outcome
+        for delivery in self.link.inbox:
+            with station.surviving_errors(delivery.arrival_s):
+                self._take(station, delivery, outcome)
+        with station.surviving_errors(time.time()):
+            watch_model(station)
+        if station.model is not model:
+            with suppress(HeatcastError):  # a full disk, which the store will report
+                keep_spare(self._home, station.store, self._site)
+        return outcome
+
+    def _take(self, station: Station, delivery: Delivery, outcome: FleetOutcome) -> None:
+        kind, payload = delivery.topic.rpartition("/")[2], delivery.payload
+        try:
+            if kind == "receipt" and not delivery.retained:
+                receipt = checked(Receipt, from_json(payload))
+                outcome.answered |= take_receipt(station.store, receipt, delivery.arrival_s)
+            elif kind == "bundle" and payload:
+                take_bundle(station, self._fleet, payload)
+                outcome.refusal = None
+            elif kind == "command" and payload:
+                take_command(station, self._fleet, self._home, payload)
+        except HeatcastError as error:
+            refusal = f"refused a {kind}: {error}"
+            if refusal != outcome.refusal:
+                log.warning("%s: %s", self._site.id, refusal)
+            outcome.refused, outcome.refusal = [*outcome.refused, digest(payload)][-_KEPT_REFUSALS:], refusal
+
+    def prepare(self, station: Station, outcome: FleetOutcome) -> FleetOutcome:
+        """After the station is flushed."""
+        link, found = self.link, progress(station.store)
+        report = report_of(station, self._fleet, outcome.refused, outcome.refusal)
+        revision, is_waiting = last_revision(station.store), self._unanswered and not outcome.answered
+        outcome.essentials = (
+            report.model, report.last_command, report.excluded_s, report.notes, report.issued_s is None,
+        )  # fmt: skip
+        is_behind = outcome.answered and found["confirmed"] < self._revision
+        has_news = outcome.essentials != self._told or revision - self._revision >= _BACKLOG or is_behind
+        is_due = time.monotonic() >= self._due_s or link.connections != self._known_link[0]
+        if link.is_up and (is_due or (has_news and not is_waiting)):
+            # While the centre is silent, only the report is sent.
+            upload = next_upload(station, report, with_items=not (is_waiting or _is_stand_in(station)))
+            outcome.upload, outcome.revision = pack_upload(upload), revision
+        outcome.has_more = revision > found["confirmed"] or outcome.essentials != self._told
+        silence = "The centre does not answer. Check `heatcast fleet collect`, and the broker's access list."
+        trouble = link.trouble or (silence if is_waiting and self._unanswered > 1 else None)
+        outcome.status = {
+            "confirmed": found["time"],
+            "trouble": trouble,
+            "note": "; ".join(report.notes) or None,
+        }
+        return outcome
+
+    def finish(self, outcome: FleetOutcome) -> None:
+        """After the commit."""
+        link, now_s = self.link, time.monotonic()
+        link.settle()
+        if outcome.status["trouble"] not in (None, self._last.status.get("trouble")):
+            log.warning("%s: fleet: %s", self._site.id, outcome.status["trouble"])
+        self._last, self._known_link = outcome, (link.connections, link.trouble)
+        if outcome.answered:
+            self._unanswered, self._due_s = 0, now_s + 60 * self._fleet.upload_minutes
+        if outcome.upload:
+            link.publish(up_topic(self._site.id), outcome.upload, retain=False)
+            self._due_s = now_s + min(_FIRST_RETRY_S * 2**self._unanswered, _LONGEST_RETRY_S)
+            self._unanswered = min(self._unanswered + 1, 10)
+            self._told, self._revision = outcome.essentials, outcome.revision
+        elif outcome.has_more and not self._real_clock and not self._unanswered:
+            self._due_s = min(self._due_s, now_s + _MESSAGE_CLOCK_PACE_S)
+
+
+def _is_stand_in(station: Station) -> bool:
+    """The store in memory lacks old history and would forget a switch, so the centre has to wait."""
+    return any(reason.startswith("store_unwritable") for reason in station.gateway_reasons)

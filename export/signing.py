@@ -1,0 +1,58 @@
+"""Signs bundles and commands with Ed25519. `edge.fleet.trust` checks them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from edge.bundle import MANIFEST, SIGNATURE, unpack
+from edge.fleet.messages import to_json
+from edge.fleet.trust import BUNDLE_CONTEXT, COMMAND_CONTEXT, KEY_PREFIX, HandOver, RollBack
+from export.archive import zipped
+from firmware_config.errors import HeatcastError
+from firmware_config.files import write_private_file
+
+
+@dataclass(frozen=True)
+class Signer:
+    _key: Ed25519PrivateKey
+
+    @classmethod
+    def create(cls, path: Path) -> "Signer":
+        key = Ed25519PrivateKey.generate()
+        pem = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        write_private_file(path, key.private_bytes(*pem))
+        return cls(key)
+
+    @classmethod
+    def load(cls, path: Path) -> "Signer":
+        try:
+            key = serialization.load_pem_private_key(path.read_bytes().removeprefix(b"\xef\xbb\xbf"), None)
+        except FileNotFoundError:
+            raise HeatcastError(f"There is no signing key at {path}. Run `heatcast fleet keygen`.") from None
+        except OSError as error:
+            raise HeatcastError(f"Cannot read the signing key {path}: {error.strerror}.") from None
+        except (ValueError, TypeError, UnsupportedAlgorithm):
+            key = None
+        if not isinstance(key, Ed25519PrivateKey):
+            raise HeatcastError(f"{path} is not an Ed25519 key in PEM without a passphrase. Restore it.")
+        return cls(key)
+
+    @property
+    def public_key(self) -> str:
+        """As `fleet.trusted_keys` takes it."""
+        raw = self._key.public_key().public_bytes(serialization.Encoding.Raw, serialization.PublicFormat.Raw)
+        return KEY_PREFIX + raw.hex()
+
+    def _signature(self, signed: bytes) -> dict[str, str]:
+        return {"key": self.public_key, "signature": self._key.sign(signed).hex()}
+
+    def bundle(self, data: bytes) -> bytes:
+        files = unpack(data)
+        return zipped(files | {SIGNATURE: to_json(self._signature(BUNDLE_CONTEXT + files[MANIFEST]))})
+
+    def command(self, command: RollBack | HandOver) -> bytes:
+        text = to_json({"action": type(command).__name__.lower(), **vars(command)})
+        return to_json({"command": text.decode(), **self._signature(COMMAND_CONTEXT + text)})

@@ -1,0 +1,42 @@
+"""`heatcast fleet`."""
+
+from pathlib import Path
+
+import click
+
+from edge.cli.group import LazyGroup
+
+_SYSTEM_HOME = Path("/var/lib/heatcast-fleet")
+_COMMANDS = {
+    "keygen": "trainer.cli.fleet.models:keygen",
+    "collect": "trainer.cli.fleet.data:collect",
+    "import": "trainer.cli.fleet.data:import_files",
+    "set": "trainer.cli.fleet.models:set_choices",
+    "retrain": "trainer.cli.fleet.night:retrain",
+    "status": "trainer.cli.fleet.night:status",
+    "decisions": "trainer.cli.fleet.night:decisions",
+    "rollback": "trainer.cli.fleet.models:rollback",
+    "bundle": "trainer.cli.fleet.models:bundle",
+    "history": "trainer.cli.fleet.data:history",
+}
+
+
+@click.group(cls=LazyGroup, lazy_commands=_COMMANDS)
+@click.option(
+    "--home",
+    type=click.Path(file_okay=False, readable=False, path_type=Path),
+    envvar="HEATCAST_FLEET_HOME",
+    metavar="DIR",
+    help=f"The folder with the store and the signing key. Default: $HEATCAST_FLEET_HOME, or {_SYSTEM_HOME} if it "
+    "exists, or ~/.local/share/heatcast-fleet.",
+)
+@click.pass_context
+def fleet(ctx: click.Context, home: Path | None) -> None:
+    """Collect gateways' history, retrain their models overnight and roll the better ones out.
+
+    Start with `keygen`, keep `collect` running, and run `retrain` every night.
+    """
+    from trainer.fleet.store import Centre
+
+    home = home or (_SYSTEM_HOME if _SYSTEM_HOME.is_dir() else Path("~/.local/share/heatcast-fleet"))
+    ctx.obj = Centre(home.expanduser())

@@ -1,0 +1,42 @@
+"""The fleet's status as text."""
+
+from datetime import datetime
+from typing import Any
+
+from edge.onsite.report import duration
+from trainer.cli.output import table
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2f}"
+
+
+def status_text(status: dict[str, Any]) -> str:
+    sites, now = status["sites"], datetime.fromisoformat(status["time"])
+    if not sites:
+        return "No site has enrolled yet. Set fleet.host on a gateway, or use `heatcast fleet import`."
+    rows = [["Site", "Last seen", "Model", "RMSE kW", "/ yesterday", "Last night", "Waiting", "Faults"]]
+    for site in sites:
+        age = site["last_seen"] and now - datetime.fromisoformat(site["last_seen"])
+        rows.append(
+            [
+                site["site"],
+                "never" if age is None else f"{duration(max(0, age.total_seconds()))} ago",
+                site["model"] or "-",
+                _figure(site["rmse_kw"]),
+                _figure(site["rmse_over_yesterday"]),
+                site["decision"]["outcome"] if site["decision"] else "-",
+                ", ".join(site["waiting"]) or "-",
+                ", ".join(fault.partition(":")[0][:30] for fault in site["faults"]) or "-",
+            ]
+        )
+    parts = [
+        table(rows),
+        "\n".join(f"{s['site']}: {text}" for s in sites for text in s["faults"] + s["notes"]),
+    ]
+    if status["forecast"]:
+        hours = [
+            [p["time"], f"{p['load_kw']:.1f}", f"{p['sites']} of {len(sites)}"] for p in status["forecast"]
+        ]
+        parts.append(table([["Summed forecast", "kW", "Sites"], *hours]))
+    return "\n\n".join(filter(None, parts))

@@ -1,0 +1,95 @@
+"""The centre's folder and its SQLite store. docs/formats.md describes them."""
+
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge.storage.database import transaction
+from firmware_config.errors import HeatcastError
+
+STORE_VERSION = 1
+_BUSY_TIMEOUT_S = 60
+_SCHEMA = (
+    "TABLE sites (site INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, timezone TEXT, step_s INTEGER, "
+    "seen_s INTEGER, load_until_s INTEGER DEFAULT 0, edits INTEGER DEFAULT 0, serial INTEGER DEFAULT 0, "
+    "last_command INTEGER DEFAULT 0, trouble TEXT, report TEXT, forecast_s INTEGER, forecast BLOB)",
+    "TABLE choices (site INTEGER, name TEXT, value TEXT, PRIMARY KEY (site, name)) WITHOUT ROWID",
+    "TABLE origins (origin INTEGER PRIMARY KEY, site INTEGER, name TEXT, confirmed INTEGER, excluded TEXT, "
+    "UNIQUE (site, name))",
+    "TABLE days (site INTEGER, time_s INTEGER, origin INTEGER, step_s INTEGER, columns TEXT, data BLOB, "
+    "PRIMARY KEY (site, time_s, origin))",
+    "TABLE forecasts (site INTEGER, time_s INTEGER, model TEXT, step_s INTEGER, columns TEXT, data BLOB, "
+    "PRIMARY KEY (site, time_s))",
+    "TABLE decisions (decision INTEGER PRIMARY KEY, site INTEGER, time_s INTEGER, load_until_s INTEGER, "
+    "edits INTEGER, outcome TEXT, reason TEXT, figures TEXT)",
+    "INDEX decisions_by_site ON decisions (site)",
+    "TABLE outbox (entry INTEGER PRIMARY KEY AUTOINCREMENT, site INTEGER, kind TEXT, number INTEGER, key TEXT, "
+    "digest TEXT, payload BLOB, UNIQUE (site, kind))",
+    "TABLE handovers (old_key TEXT PRIMARY KEY, payload BLOB)",
+)
+
+
+@dataclass(frozen=True)
+class Centre:
+    path: Path
+
+    @property
+    def store_path(self) -> Path:
+        return self.path / "fleet.sqlite"
+
+    @property
+    def key_path(self) -> Path:
+        return self.path / "keys" / "signing.key"
+
+    @contextmanager
+    def store(self, create: bool = False) -> Iterator[sqlite3.Connection]:
+        """A connection outside any transaction. A newer format is refused untouched."""
+        try:
+            if create:
+                self.path.mkdir(mode=0o750, parents=True, exist_ok=True)
+            elif not self.store_path.exists():
+                raise HeatcastError(
+                    f"There is no fleet in {self.path}. Start one with `heatcast fleet collect` or "
+                    "`heatcast fleet import`, or give the right --home."
+                )
+        except OSError as error:
+            raise HeatcastError(f"Cannot use {self.path}: {error.strerror}. Choose another --home.") from None
+        try:
+            with closing(sqlite3.connect(self.store_path, _BUSY_TIMEOUT_S, isolation_level=None)) as db:
+                self._prepare(db)
+                yield db
+        except sqlite3.Error as error:
+            raise HeatcastError(
+                f"Cannot use the store {self.store_path}: {error}. Check its disk's free space and that you "
+                "may write there; if it is damaged, restore a backup, and the gateways send the rest again."
+            ) from None
+
+    def _prepare(self, db: sqlite3.Connection) -> None:
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        if version > STORE_VERSION:
+            raise HeatcastError(
+                f"{self.store_path} has format version {version}; this release reads {STORE_VERSION}. "
+                "Upgrade Heatcast."
+            )
+        if version < 1:
+            db.execute("PRAGMA journal_mode = WAL")
+            with transaction(db):
+                for definition in _SCHEMA:
+                    db.execute("CREATE " + definition.replace(" ", " IF NOT EXISTS ", 1))
+                db.execute(f"PRAGMA user_version = {STORE_VERSION}")
+        db.execute("PRAGMA synchronous = FULL")  # a receipt promises that the upload is on disk
+
+    @contextmanager
+    def retraining(self) -> Iterator[None]:
+        """The lock ends with the process, however that ends."""
+        with (self.path / "retrain.lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise HeatcastError(
+                    f"A retraining is already running on {self.path}. Let it finish."
+                ) from None
+            yield
