@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.buenning import BuenningModel
 from edge.forecasting.model import Lesson
 from edge.forecasting.site import Options, Site
@@ -60,7 +61,7 @@ def _rmse(actual: Floats, forecast: Floats) -> float:
 
 def _r2_by_correction(state: State, trial: Trial, known: list[tuple[Timeline, int]], seed: int) -> Floats:
     """For neither, autocorrelation, online learning and both. It drives the model alone, at midnight only."""
-    site, rng, scores = trial.test.site, np.random.default_rng(seed), []
+    site, rng, scores = trial.test.site, Draws(seed), []
     for online in (False, True):
         model = BuenningModel(site, state, Options(online_learning=online))
         load_kw, learned_until = np.empty((2, *trial.times_s.shape)), known[0][1]
@@ -75,12 +76,13 @@ def _r2_by_correction(state: State, trial: Trial, known: list[tuple[Timeline, in
     return np.array(scores)
 
 
-def _short_period(trial: Trial, rng: np.random.Generator) -> Timeline:
+def _short_period(trial: Trial, rng: Draws) -> Timeline:
     series = trial.training
     while True:
-        length_s = int(rng.integers(*SHORT_DAYS, endpoint=True)) * DAY_S
+        length_s = (SHORT_DAYS[0] + int(rng.integers(SHORT_DAYS[1] - SHORT_DAYS[0] + 1, 1)[0])) * DAY_S
         start_s = (
-            series.start_s + int(rng.integers((series.end_s - series.start_s - length_s) // DAY_S)) * DAY_S
+            series.start_s
+            + int(rng.integers((series.end_s - series.start_s - length_s) // DAY_S, 1)[0]) * DAY_S
         )
         period = series.between(start_s, start_s + length_s)
         if np.isfinite(period.measured_kw + period["temperature_c"]).mean() > 0.5:
@@ -96,7 +98,7 @@ def corrections(data: Path) -> Rows:
     for training in ("all", "short"):
         scores = []
         for seed in SEEDS:
-            timeline = whole if training == "all" else _short_period(trial, np.random.default_rng(seed))
+            timeline = whole if training == "all" else _short_period(trial, Draws(seed))
             state = buenning.fit(timeline, Recipe("buenning", seed, "measured"), no_progress).state
             scores.append(_r2_by_correction(state, trial, known, seed))
         quartiles = np.quantile(scores, [0.25, 0.5, 0.75], axis=0).T

@@ -36,7 +36,7 @@ def mbe(actual: Floats, forecast: Floats) -> float:
 
 def nmse(actual: Floats, forecast: Floats) -> float:
     """The mean squared error over the product of both means (Nichiforov et al., equation 10)."""
-    return _ratio(mse(actual, forecast) * len(actual) ** 2, abs(np.sum(actual) * np.sum(forecast)))
+    return _ratio(mse(actual, forecast) * len(actual) ** 2, abs(float(np.sum(actual) * np.sum(forecast))))
 
 
 def r2(actual: Floats, forecast: Floats) -> float:
@@ -51,7 +51,7 @@ def correlation(actual: Floats, forecast: Floats) -> float:
 
 
 def _percent_of_mean(value_kw: float, actual: Floats) -> float:
-    return 100 * _ratio(value_kw * len(actual), abs(np.sum(actual)))
+    return 100 * _ratio(value_kw * len(actual), abs(float(np.sum(actual))))
 
 
 def cvrmse_percent(actual: Floats, forecast: Floats) -> float:
@@ -113,4 +113,4 @@ def window_metrics(actual: Floats, forecast: Floats, steps_per_hour: int) -> dic
 
 
 def coverage_percent(actual: Floats, lower: Floats, upper: Floats) -> float:
-    return 100 * _ratio(np.sum((lower <= actual) & (actual <= upper)), int(np.isfinite(actual).sum()))
+    return 100 * _ratio(int(np.sum((lower <= actual) & (actual <= upper))), int(np.isfinite(actual).sum()))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.outlook import utc_hours
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import WeatherErrors, error_of, noise_courses, random_errors, with_error
@@ -49,7 +50,7 @@ def weather_source(
             # The same noise for every issue within a period, whichever issues are asked for.
             period_s = floor_to_step(issued_s, NEW_NOISE_EVERY_S)
             ahead = known.between(period_s, period_s + NEW_NOISE_EVERY_S + end_s - issued_s)
-            noise = noise_courses(1, len(ahead), series.step_s, np.random.default_rng([seed, abs(period_s)]))
+            noise = noise_courses(1, len(ahead), series.step_s, Draws(seed, abs(period_s)))
             noisy = {name: with_error(name, ahead[name], noise[name][0]) for name in weather if len(ahead)}
             return [replace(ahead, columns=dict(ahead.columns) | noisy)]
         if kind == "archive" and archive is not None:
@@ -66,7 +67,7 @@ def training_errors(
     leads: Integers,
     kind: str,
     archive: WeatherArchive | None,
-    rng: np.random.Generator,
+    rng: Draws,
 ) -> WeatherErrors | None:
     """The weather forecast's error for each training row. Noise stands in where the archive has nothing."""
     if kind == "measured":

@@ -28,6 +28,11 @@ def root_mean_square(values: Floats) -> float:
     return float(np.sqrt(np.nanmean(np.square(values))))
 
 
+def _quantiles(values: Floats, shares: Floats) -> Floats:
+    """As `np.quantile`, which would load 1.3 MB of masked arrays on a gateway."""
+    return np.interp(shares * (len(values) - 1), np.arange(len(values)), np.sort(values))
+
+
 class Bands:
     def __init__(self, site: Site, plain: bool, state: State | None = None) -> None:
         self._site = site
@@ -123,7 +128,7 @@ class Bands:
         if not len(errors):
             return PRIOR_OFFSETS * (0.25 if self._plain else 1)
         if self._plain:
-            return np.outer(np.quantile(np.abs(errors), COVERAGES), [-1, 1]).ravel()
-        found = np.quantile(errors, 0.5 + np.outer(COVERAGES, [-0.5, 0.5]).ravel())
+            return np.outer(_quantiles(np.abs(errors), COVERAGES), [-1, 1]).ravel()
+        found = _quantiles(errors, 0.5 + np.outer(COVERAGES, [-0.5, 0.5]).ravel())
         trust = len(errors) / (len(errors) + PRIOR_ERRORS)
         return trust * found + (1 - trust) * PRIOR_OFFSETS

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.forecasting.backends import open_backend
 from edge.forecasting.bands import Bands
+from edge.forecasting.draws import Draws
 from edge.forecasting.forecast import Forecast
 from edge.forecasting.history import History
 from edge.forecasting.ledger import Ledger, is_scored
@@ -200,8 +201,8 @@ class Forecaster:
         if self.is_cold:
             self.bands.set_scale(timeline.load_kw)
         self.note_sign(timeline.measured_kw[day])
-        before = part("model", nest("model", self.model.state()))
-        rng = np.random.default_rng([int(self._core["seed"]), abs(end_s)])
+        before = {name: array.copy() for name, array in self.model.state().items()}
+        rng = Draws(int(self._core["seed"]), abs(end_s))
         with np.errstate(all="ignore"):
             kept = self.model.learn(Lesson(timeline, day, outcomes, rng))
         if not all(_as_finite(array, before.get(name)) for name, array in self.model.state().items()):

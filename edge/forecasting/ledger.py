@@ -1,6 +1,7 @@
 """Issued forecasts wait here until their load is known, and are then scored."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.forecasting.bands import Bands
 from edge.forecasting.model import Outcomes
@@ -17,7 +18,7 @@ SCORED_EVERY_S = 3 * HOUR_S
 _LOAD, _EXPECTED_ERROR, _LIMITS, _STANDARDISED_ERROR, _NOTES = 0, 1, slice(2, 6), 6, 7
 
 
-def is_scored(local_s: Integers | int, step_s: int) -> Integers | bool:
+def is_scored(local_s: Integers | int, step_s: int) -> NDArray[np.bool_] | bool:
     return local_s % SCORED_EVERY_S < step_s
 
 

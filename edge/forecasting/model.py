@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-import numpy as np
-
 from edge.forecasting.backends import NUMPY, Backend
+from edge.forecasting.draws import Draws
 from edge.forecasting.network import Network
 from edge.forecasting.site import Options, Site
 from edge.forecasting.state import State
@@ -39,7 +38,7 @@ class Lesson:
     timeline: Timeline
     day: Integers
     outcomes: Outcomes | None
-    rng: np.random.Generator = field(repr=False)
+    rng: Draws = field(repr=False)
 
 
 class Model(ABC):

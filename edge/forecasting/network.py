@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.state import State
 from edge.series import Floats
 
@@ -24,13 +25,13 @@ class Network:
 
     @classmethod
     def glorot(
-        cls, widths: tuple[int, ...], rng: np.random.Generator, members: int = 1, activation: str = "relu"
+        cls, widths: tuple[int, ...], rng: Draws, members: int = 1, activation: str = "relu"
     ) -> "Network":
         """`widths` runs from the number of inputs to the output's 1."""
         weights: State = {}
         for layer, (fan_in, fan_out) in enumerate(pairwise(widths)):
             limit = np.sqrt(6 / (fan_in + fan_out))
-            weights[f"kernel{layer}"] = rng.uniform(-limit, limit, (members, fan_in, fan_out)).astype(
+            weights[f"kernel{layer}"] = (limit * (2 * rng.random((members, fan_in, fan_out)) - 1)).astype(
                 np.float32
             )
             weights[f"bias{layer}"] = np.zeros((members, 1, fan_out), np.float32)

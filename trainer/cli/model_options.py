@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 TRAINING_WEATHER = ("measured", "noisy", "archive")
 
 
-class Duration(click.ParamType):
+class Duration(click.ParamType):  # type: ignore[type-arg]  # generic only in recent versions of click
     """Such as 15min, 6h or 1d, in seconds."""
 
     name = "duration"
@@ -32,7 +32,7 @@ class Duration(click.ParamType):
         return int(match[1]) * {"min": 60, "m": 60, "h": 3600, None: 3600, "d": 86400}[match[2]]
 
 
-class LocalTime(click.ParamType):
+class LocalTime(click.ParamType):  # type: ignore[type-arg]  # generic only in recent versions of click
     name = "date"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> datetime:

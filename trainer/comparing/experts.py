@@ -10,6 +10,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.svm import SVR
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.recursion import Scale
 from edge.forecasting.mixing import RULES
 from edge.forecasting.network import Network
@@ -39,12 +40,12 @@ EXPERTS = (
 class SmallNetwork(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Two hidden layers of twelve ReLUs."""
 
-    def __init__(self, effort: float = 1.0, random_state: int | None = None) -> None:
+    def __init__(self, effort: float = 1.0, random_state: int = 0) -> None:
         self.effort = effort
         self.random_state = random_state
 
     def fit(self, inputs: Floats, targets: Floats) -> "SmallNetwork":
-        rng = np.random.default_rng(self.random_state)
+        rng = Draws(self.random_state)
         count = max(1, min(EPOCHS * len(inputs) // BATCH_ROWS, round(self.effort * MOST_BATCHES)))
         passes = [rng.permutation(len(inputs)) for _ in range(count * BATCH_ROWS // len(inputs) + 1)]
         batches = np.resize(np.concatenate(passes), (count, BATCH_ROWS))

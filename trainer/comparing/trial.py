@@ -14,8 +14,9 @@ from typing import Protocol
 import numpy as np
 
 from edge.forecasting.bands import root_mean_square
+from edge.forecasting.draws import Draws
 from edge.forecasting.forecaster import goes_negative
-from edge.forecasting.outlook import SensorOffset, extrapolate_temperature, fill_from_expected
+from edge.forecasting.outlook import extrapolate_temperature
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import noise_courses, with_error
 from edge.series import EXPECTED_QUANTITIES, WEATHER_QUANTITIES, Floats, Integers, Series
@@ -83,7 +84,7 @@ class Trial:
     def as_trained_on(self, series: Series) -> Timeline:
         """With the noise of a weather forecast, if the test asks for it in training."""
         if self.test.recipe.weather == "noisy":
-            noise = noise_courses(1, len(series), series.step_s, np.random.default_rng(self.seed))
+            noise = noise_courses(1, len(series), series.step_s, Draws(self.seed))
             noisy = {name: with_error(name, series[name], noise[name][0]) for name in WEATHER_QUANTITIES}
             series = replace(series, columns={**series.columns, **noisy})
         return Timeline(series, self.test.site)
@@ -102,9 +103,9 @@ class Trial:
             )
             # Load filled in after the last measurement may come from a reading that is still to arrive.
             known["load_kw"][np.flatnonzero(np.isfinite(known.measured_kw)).max(initial=-1) + 1 :] = np.nan
-            for expected in filter(len, weather(issued_s, end_s)):
-                ahead = expected.between(issued_s, end_s).between(start_s, end_s)
-                fill_from_expected(known, ahead, SensorOffset())
+            for expected in weather(issued_s, end_s):
+                for name, values in expected.between(issued_s, end_s).columns.items():
+                    known[name][-site.horizon_steps :] = values
             extrapolate_temperature(known["temperature_c"], site.step_s)
             yield Timeline(known, site), len(known) - site.horizon_steps
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.buenning import (
     RATE,
     WIDTHS,
@@ -27,7 +28,7 @@ def _range(values: Floats) -> Floats:
 
 
 def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
-    rng, site = np.random.default_rng(recipe.seed), timeline.site
+    rng, site = Draws(recipe.seed), timeline.site
     positions, actual_kw = np.arange(len(timeline)), timeline.measured_kw
     temperature_c = timeline.series["temperature_c"]
     limits = {"load_kw": _range(actual_kw), "temperature_c": _range(temperature_c)}

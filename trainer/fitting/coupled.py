@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.coupled.delay_lines import OPTIONAL_QUANTITIES, DelayLines
 from edge.forecasting.methods.coupled.learning import gather_examples, glorot_network, trained
 from edge.forecasting.methods.coupled.model import LEAST_DAYS, CoupledModel
@@ -53,7 +54,7 @@ def _scales(timeline: Timeline) -> dict[str, Scale]:
 
 
 def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
-    rng, site, parameters = np.random.default_rng(recipe.seed), timeline.site, Parameters(recipe.parameters)
+    rng, site, parameters = Draws(recipe.seed), timeline.site, Parameters(recipe.parameters)
     settings, hidden = _settings(parameters, site), parameters.whole("neurons", 1, 64, usual=16)
     scales = _scales(timeline)
     lines = DelayLines(scales, int(settings["window_steps"]), int(settings["decimation"]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.default import ridge
 from edge.forecasting.methods.default.examples import build_examples, draw_leads, draw_targets, hide_inputs
 from edge.forecasting.methods.default.learning import BATCH_ROWS, HUBER_DELTA, WEIGHT_DECAY, new_network
@@ -20,7 +21,7 @@ HALF_LIFE_DAYS, OLDEST_WEIGHT = 365, 0.1
 
 
 def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
-    rng, scaling = np.random.default_rng(recipe.seed), Scaling.fit(timeline)
+    rng, scaling = Draws(recipe.seed), Scaling.fit(timeline)
     timeline = scaling.without_spikes(timeline)
     targets = np.concatenate(
         [
@@ -57,7 +58,7 @@ def _weighted_days(timeline: Timeline, half_life_days: float) -> float:
     return float(np.sum(0.5 ** ((measured[-1] - measured) / steps_per_day / half_life_days))) / steps_per_day
 
 
-def _batches(rng: np.random.Generator) -> Integers:
+def _batches(rng: Draws) -> Integers:
     passes = [rng.permutation(ROWS) for _ in range(STEPS * BATCH_ROWS // ROWS + 1)]
     return np.resize(np.concatenate(passes), (STEPS, BATCH_ROWS))
 

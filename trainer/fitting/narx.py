@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.narx import NarxModel, trailing_median
 from edge.forecasting.methods.recursion import Scale, past_load_kw, scale_arrays
 from edge.forecasting.network import Network
@@ -45,7 +46,7 @@ def _quantities(parameters: Parameters, timeline: Timeline) -> tuple[str, ...]:
 
 
 def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
-    rng, site, parameters = np.random.default_rng(recipe.seed), timeline.site, Parameters(recipe.parameters)
+    rng, site, parameters = Draws(recipe.seed), timeline.site, Parameters(recipe.parameters)
     delays, quantities = _delays(parameters, site), _quantities(parameters, timeline)
     median_steps = parameters.whole("median", 1, site.steps_per_day, usual=1)
     widths = (len(delays) * len(quantities), *(parameters.wholes("layers", 256, "8 or 8,16") or [8]), 1)
@@ -66,7 +67,7 @@ def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
         raise HeatcastError(
             f"Only {len(targets)} steps of the training data have all their delays. Give more data or shorter delays."
         )
-    targets = rng.permutation(targets)[:MOST_ROWS]
+    targets = targets[rng.permutation(len(targets))[:MOST_ROWS]]
     delayed = {"load_kw": load_kw[targets[:, None] - delays]}
     if "temperature_c" in scales:
         measured_c = bridged(known["temperature_c"])[targets[:, None] - delays]

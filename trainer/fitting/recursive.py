@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.forecaster import INPUT_DAYS
 from edge.forecasting.model import Model
 from edge.forecasting.timeline import Timeline
@@ -19,9 +20,7 @@ MOST_FITTED_DAYS = 120
 class ForecastWeather:
     """Puts a weather forecast's errors on delay lines. Each row gets a lead; what precedes its issue is exact."""
 
-    def __init__(
-        self, timeline: Timeline, targets: Integers, recipe: Recipe, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, timeline: Timeline, targets: Integers, recipe: Recipe, rng: Draws) -> None:
         self._leads = np.minimum(rng.integers(timeline.site.horizon_steps, size=len(targets)), targets)
         self._errors = training_errors(timeline, targets, self._leads, recipe.weather, recipe.archive, rng)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from edge.forecasting.autocorrelation import ErrorAutocorrelation, expected_errors
+from edge.forecasting.draws import Draws
 from edge.forecasting.model import Lesson, Model, Prediction
 from edge.forecasting.network import Adam, Network
 from edge.forecasting.site import Options, Site
@@ -35,7 +36,7 @@ def build_inputs(timeline: Timeline, targets: Integers, issues: Integers, limits
     return inputs
 
 
-def epoch_batches(row_count: int, rng: np.random.Generator) -> Integers:
+def epoch_batches(row_count: int, rng: Draws) -> Integers:
     """Row numbers shaped (batches, `BATCH_ROWS`) for ten shuffled passes; a short last batch wraps round."""
     padded = -(-row_count // BATCH_ROWS) * BATCH_ROWS
     passes = [np.resize(rng.permutation(row_count), padded) for _ in range(EPOCHS)]

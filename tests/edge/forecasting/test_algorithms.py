@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edge.forecasting.autocorrelation import ErrorAutocorrelation, expected_errors
+from edge.forecasting.draws import Draws
 from edge.forecasting.low_pass import low_pass
 from edge.forecasting.methods.default.correction import Correction
 from edge.forecasting.methods.default.inputs import INPUT_NAMES
@@ -42,6 +43,20 @@ def test_the_fitted_correction_recovers_how_errors_persist():
         )
     found = correction.expected_errors(np.array([[1.0], [0.0]]), np.arange(24))
     assert found == pytest.approx(0.6 * np.exp(-np.arange(24) / 12), abs=0.05)
+
+
+def test_random_draws_match_splitmix64s_published_outputs_and_are_evenly_spread():
+    draws = Draws(1234567)
+    assert [*draws.bits(2).tolist(), *draws.bits(1).tolist()] == [
+        6457827717110365317,
+        3203168211198807973,
+        9817491932198370423,
+    ]
+    normal = draws.standard_normal(100_000)
+    assert [normal.mean(), normal.std(), (normal**4).mean() / 3] == pytest.approx([0, 1, 1], abs=0.03)
+    assert np.bincount(draws.integers(4, 40_000)) == pytest.approx(10_000, rel=0.03)
+    assert sorted(draws.permutation(50).tolist()) == list(range(50))
+    assert abs(np.corrcoef(Draws(0, 1).random(10_000), Draws(0, 2).random(10_000))[0, 1]) < 0.03
 
 
 def test_the_filter_matches_its_recursion_across_blocks():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.coupled.delay_lines import INDOOR, LOAD, DelayLines
 from edge.forecasting.network import Adam, Network
 from edge.forecasting.timeline import Timeline
@@ -52,15 +53,13 @@ def gather_examples(timeline: Timeline, lines: DelayLines, most_days: int) -> Ex
     return Examples(positions[complete], inputs[complete], targets[complete])
 
 
-def glorot_network(lines: DelayLines, hidden: int, rng: np.random.Generator) -> Network:
+def glorot_network(lines: DelayLines, hidden: int, rng: Draws) -> Network:
     network = Network.glorot((len(lines.columns), hidden, 1), rng, members=2)
     network.weights["kernel0"] *= lines.masks[:, :, None]
     return network
 
 
-def trained(
-    start: Network, lines: DelayLines, examples: Examples, most_rounds: int, rng: np.random.Generator
-) -> Network:
+def trained(start: Network, lines: DelayLines, examples: Examples, most_rounds: int, rng: Draws) -> Network:
     """The load network first, then the temperature network on its output. The oldest rows validate."""
     inputs, members = examples.inputs.copy(), []
     for member in (LOAD, INDOOR):
@@ -73,14 +72,12 @@ def trained(
     return Network({name: np.concatenate([one.weights[name] for one in members]) for name in start.weights})
 
 
-def _descend(
-    network: Network, inputs: Floats, targets: Floats, most_rounds: int, rng: np.random.Generator
-) -> Network:
+def _descend(network: Network, inputs: Floats, targets: Floats, most_rounds: int, rng: Draws) -> Network:
     """Adam on the squared error, for one round at least, keeping the round that validates best."""
     held = max(1, round(VALIDATION_SHARE * len(inputs)))
     adam, best, best_round, least_error = Adam(network), network, 0, np.inf
     for number in range(most_rounds):
-        for batch in rng.integers(held, len(inputs), (STEPS_PER_ROUND, BATCH_ROWS)):
+        for batch in held + rng.integers(len(inputs) - held, (STEPS_PER_ROUND, BATCH_ROWS)):
             adam.step(network.gradients(inputs[batch], targets[batch]), RATE)
         error = float(np.mean((network.run(inputs[:held])[:, 0] - targets[:held]) ** 2))
         if error < least_error:

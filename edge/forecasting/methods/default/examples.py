@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.default.inputs import blank, build_inputs
 from edge.forecasting.methods.default.scaling import Scaling
 from edge.forecasting.timeline import Timeline
@@ -27,7 +28,7 @@ def draw_targets(
     count: int,
     half_life_days: float,
     floor: float,
-    rng: np.random.Generator,
+    rng: Draws,
     first: int = 0,
 ) -> Integers:
     """Positions of measured load from `first` on, recent ones more often."""
@@ -35,12 +36,12 @@ def draw_targets(
     age_days = (measured[-1] - measured) / timeline.site.steps_per_day
     cumulative = np.cumsum(0.5 ** (age_days / half_life_days) + floor)
     # Evenly spaced draws cover the data with less noise than independent ones.
-    draws = (np.arange(count) + rng.random()) / count * cumulative[-1]
+    draws = (np.arange(count) + rng.random(1)) / count * cumulative[-1]
     return rng.permutation(measured[np.minimum(np.searchsorted(cumulative, draws), len(measured) - 1)])
 
 
-def draw_leads(timeline: Timeline, count: int, rng: np.random.Generator) -> Integers:
-    return rng.integers(timeline.site.horizon_steps, size=count).astype(np.intp)
+def draw_leads(timeline: Timeline, count: int, rng: Draws) -> Integers:
+    return rng.integers(timeline.site.horizon_steps, size=count)
 
 
 def build_examples(
@@ -49,18 +50,16 @@ def build_examples(
     leads: Integers,
     scaling: Scaling,
     errors: WeatherErrors | None,
-    rng: np.random.Generator,
+    rng: Draws,
 ) -> tuple[Floats, Floats]:
     """Inputs and scaled load. A few rows are made to follow an outage of the meter."""
-    outages = rng.integers(LONGEST_OUTAGE_DAYS * timeline.site.steps_per_day, size=len(targets)).astype(
-        np.intp
-    )
+    outages = rng.integers(LONGEST_OUTAGE_DAYS * timeline.site.steps_per_day, size=len(targets))
     issues = np.maximum(targets - leads - outages * (rng.random(len(targets)) < OUTAGE_SHARE), 0)
     inputs = build_inputs(timeline, targets, issues, scaling, errors)
     return inputs, scaling.to_unit(timeline.measured_kw[targets]).astype(np.float32)
 
 
-def hide_inputs(inputs: Floats, scaling: Scaling, rng: np.random.Generator) -> None:
+def hide_inputs(inputs: Floats, scaling: Scaling, rng: Draws) -> None:
     together = rng.random(len(inputs))  # a weather service's quantities tend to fail at once
     for group in scaling.groups:
         chance = np.where(rng.random(len(inputs)) < 0.5, together, rng.random(len(inputs)))

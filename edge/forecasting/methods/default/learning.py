@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.default.inputs import INPUT_NAMES
 from edge.forecasting.network import Adam, Network
-from edge.series import Floats
+from edge.series import Floats, Integers
 
 MEMBERS, HIDDEN_WIDTHS = 3, (48, 24)
 BATCH_ROWS, HUBER_DELTA, WEIGHT_DECAY = 128, 0.4, 0.35
@@ -15,7 +16,7 @@ CHECK_ROWS, TOLERATED_GROWTH = 384, 1.05
 REPLAY_CAPACITY, REPLAYED_ROWS = 1536, 1024
 
 
-def new_network(rng: np.random.Generator) -> Network:
+def new_network(rng: Draws) -> Network:
     """It starts out forecasting the usual load for the time of day."""
     network = Network.glorot((len(INPUT_NAMES), *HIDDEN_WIDTHS, 1), rng, MEMBERS)
     network.weights[f"kernel{len(HIDDEN_WIDTHS)}"] *= 0.1
@@ -24,17 +25,19 @@ def new_network(rng: np.random.Generator) -> Network:
     return network
 
 
-def update_network(
-    network: Network, recent: Floats, replay: Floats, self_teaching: bool, rng: np.random.Generator
-) -> bool:
+def update_network(network: Network, recent: Floats, replay: Floats, self_teaching: bool, rng: Draws) -> bool:
     """Steps on recent days and older seasons; undone, returning False, if the error on other such rows grows.
 
     A row is its inputs followed by its scaled load.
     """
-    replayed = replay[rng.permutation(len(replay))[:REPLAYED_ROWS]]
-    rows = np.concatenate([recent, replayed], dtype=np.float32)
-    order = rng.permutation(len(rows))
-    check = rows[order[:CHECK_ROWS]]
+    replayed = len(recent) + rng.permutation(len(replay))[:REPLAYED_ROWS]
+    order = rng.permutation(np.append(np.arange(len(recent)), replayed))
+
+    def rows_at(numbers: Integers) -> Floats:
+        is_recent = numbers < len(recent)
+        return np.concatenate([recent[numbers[is_recent]], replay[numbers[~is_recent] - len(recent)]])
+
+    check = rows_at(order[:CHECK_ROWS])
 
     def error() -> float:
         return float(np.mean((network.run(check[:, :-1]).mean(axis=1) - check[:, -1]) ** 2))
@@ -43,7 +46,8 @@ def update_network(
     steps, rate = (SELF_TEACHING_STEPS, SELF_TEACHING_RATE) if self_teaching else (DAILY_STEPS, DAILY_RATE)
     adam = Adam(network)
     for step, batch in enumerate(np.resize(order[CHECK_ROWS:], (steps, BATCH_ROWS))):
-        gradients = network.gradients(rows[batch, :-1], rows[batch, -1], HUBER_DELTA)
+        rows = rows_at(batch)
+        gradients = network.gradients(rows[:, :-1], rows[:, -1], HUBER_DELTA)
         adam.step(gradients, rate * min(1, (step + 1) / 4, 2 - 2 * step / steps), WEIGHT_DECAY)
     if error() <= TOLERATED_GROWTH * error_before + 1e-4:
         return True
@@ -51,7 +55,7 @@ def update_network(
     return False
 
 
-def remembered(replay: Floats, rows: Floats, rng: np.random.Generator) -> Floats:
+def remembered(replay: Floats, rows: Floats, rng: Draws) -> Floats:
     """The sample of older seasons with new rows in it. Once full, they replace random old ones."""
     kept = rng.permutation(len(replay))[: REPLAY_CAPACITY - len(rows)]
     return np.concatenate([replay[np.sort(kept)], rows[:REPLAY_CAPACITY].astype(np.float16)])

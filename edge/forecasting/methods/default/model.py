@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from edge.forecasting.draws import Draws
 from edge.forecasting.methods.default.correction import WINDOWS_H, Correction
 from edge.forecasting.methods.default.examples import build_examples, draw_leads, draw_targets, hide_inputs
 from edge.forecasting.methods.default.inputs import COLUMNS, INPUT_NAMES, WEATHER_SCALING, build_inputs
@@ -23,6 +24,7 @@ EXPERTS = ("network", "ridge", "yesterday")
 PRIOR_WEIGHTS = np.array([0.55, 0.42, 0.03])
 RECENT_DAYS, RECENT_HALF_LIFE_DAYS = 42, 10
 RECENT_ROWS, RIDGE_ROWS, REMEMBERED_ROWS = 1920, 192, 3  # drawn each day
+PIECE_ROWS = 480
 SELF_TEACHING_DAYS = 60
 SMALLEST_TYPICAL_ERROR = 0.02
 
@@ -52,7 +54,7 @@ def trained_state(
 def untrained_state() -> State:
     scaling = Scaling(0.0, 1.0, -1e12, 1e12, 0.0, 1.0, ())
     replay = np.empty((0, len(INPUT_NAMES) + 1))
-    state = trained_state(new_network(np.random.default_rng(0)), scaling, Ridge(), replay, 1.0, 0.5)
+    state = trained_state(new_network(Draws(0)), scaling, Ridge(), replay, 1.0, 0.5)
     return state | {"own/self_teaching_days": np.array(SELF_TEACHING_DAYS, np.int64)}
 
 
@@ -153,32 +155,39 @@ class DefaultModel(Model):
         if not measured[lesson.day].any():
             return True
         first_recent = max(0, len(timeline) - RECENT_DAYS * steps_per_day)
-        new = draw_targets(timeline, RIDGE_ROWS, np.inf, 0, rng, lesson.day[0])
-        targets = np.append(
-            new, draw_targets(timeline, RECENT_ROWS, RECENT_HALF_LIFE_DAYS, 0, rng, first_recent)
-        )
-        leads, noise = draw_leads(timeline, len(targets), rng), float(self._own["weather_noise"])
-        errors = random_errors(leads, self.site.step_s, noise, rng) if noise else None
-        inputs, loads = build_examples(timeline, targets, leads, self.scaling, errors, rng)
+        recent = draw_targets(timeline, RECENT_ROWS, RECENT_HALF_LIFE_DAYS, 0, rng, first_recent)
         if self_teaching:  # the scaling still moves, so the regression starts afresh
-            self._ridge = Ridge()
-            self._ridge.learn(inputs, loads, min(measured.sum() / steps_per_day, 2 * RECENT_HALF_LIFE_DAYS))
+            self._ridge, new = Ridge(), recent
+            days = min(measured.sum() / steps_per_day, 2 * RECENT_HALF_LIFE_DAYS)
         else:
-            self._ridge.learn(
-                inputs[:RIDGE_ROWS], loads[:RIDGE_ROWS], measured[lesson.day].sum() / steps_per_day
-            )
-        hide_inputs(inputs, self.scaling, rng)
-        rows, replay = np.column_stack([inputs, loads]), self._own["replay"]
-        del inputs  # the day's learning sets the gateway's peak memory
-        kept = update_network(self.network, rows[RIDGE_ROWS:], replay, self_teaching, rng)
+            new = draw_targets(timeline, RIDGE_ROWS, np.inf, 0, rng, lesson.day[0])
+            days = measured[lesson.day].sum() / steps_per_day
+        new_rows = self._examples(timeline, new, rng)
+        self._ridge.learn(new_rows[:, :-1], new_rows[:, -1], days)
+        rows = new_rows if self_teaching else self._examples(timeline, recent, rng)
+        hide_inputs(rows, self.scaling, rng)
+        kept = update_network(self.network, rows, self._own["replay"], self_teaching, rng)
         if self_teaching:
             self._own["self_teaching_days"] -= 1
         if not self._own["self_teaching_days"]:
-            new_rows = (
-                rows[-REMEMBERED_ROWS * SELF_TEACHING_DAYS :] if self_teaching else rows[:REMEMBERED_ROWS]
-            )
-            self._own["replay"] = remembered(replay, new_rows, rng)
+            count = REMEMBERED_ROWS * (SELF_TEACHING_DAYS if self_teaching else 1)
+            self._own["replay"] = remembered(self._own["replay"], new_rows[:count], rng)
         return kept
+
+    def _examples(self, timeline: Timeline, targets: Integers, rng: Draws) -> Floats:
+        """Rows of inputs and scaled load. Built in pieces, since this sets the gateway's peak memory."""
+        rows, noise = (
+            np.empty((len(targets), len(INPUT_NAMES) + 1), np.float32),
+            float(self._own["weather_noise"]),
+        )
+        for first in range(0, len(targets), PIECE_ROWS):
+            piece = slice(first, first + PIECE_ROWS)
+            leads = draw_leads(timeline, len(targets[piece]), rng)
+            errors = random_errors(leads, self.site.step_s, noise, rng) if noise else None
+            rows[piece, :-1], rows[piece, -1] = build_examples(
+                timeline, targets[piece], leads, self.scaling, errors, rng
+            )
+        return rows
 
     def _learn_from_outcomes(self, outcomes: Outcomes) -> None:
         unit = float(self._own["typical_error"])

@@ -8,6 +8,7 @@ from edge.series import Floats
 
 HALF_LIFE_DAYS = 75
 PENALTY = 0.1  # against sums in which a day weighs 1
+_PIECE_ROWS = 256  # bounds the memory
 
 
 def _columns(*names: str) -> list[int]:
@@ -65,12 +66,17 @@ class Ridge:
     def learn(self, inputs: Floats, targets: Floats, days: float) -> None:
         """Forget a day's worth, and add rows that together weigh as much as `days` of data."""
         state, kept = self.state, 0.5 ** (1 / HALF_LIFE_DAYS)
-        rows, weight = _widen(inputs).astype(float), days / len(inputs)
-        state["products"] = (kept * state["products"] + weight * (rows.T @ rows)[_UPPER]).astype(np.float32)
-        state["moments"] = kept * state["moments"] + weight * ((targets - inputs[:, _USUAL]) @ rows)
+        weight, products, moments = days / len(inputs), np.zeros((_WIDTH, _WIDTH)), np.zeros(_WIDTH)
+        for first in range(0, len(inputs), _PIECE_ROWS):
+            piece = slice(first, first + _PIECE_ROWS)
+            rows = _widen(inputs[piece]).astype(float)
+            products += rows.T @ rows
+            moments += (targets[piece] - inputs[piece, _USUAL]) @ rows
+        del rows
+        state["products"] = (kept * state["products"] + weight * products[_UPPER]).astype(np.float32)
+        state["moments"] = kept * state["moments"] + weight * moments
         state["days"] = np.array(kept * state["days"] + days)
-        state["missing_days"] = kept * state["missing_days"] + weight * rows[:, _FLAGS].sum(axis=0)
-        products = np.zeros((_WIDTH, _WIDTH))
+        state["missing_days"] = kept * state["missing_days"] + weight * inputs[:, _FLAGS].sum(axis=0)
         products[_UPPER] = products.T[_UPPER] = state["products"]
         products[np.diag_indices(_WIDTH)] += PENALTY
         state["coefficients"] = np.linalg.solve(products, state["moments"]).astype(np.float32)
