@@ -52,3 +52,10 @@ def test_the_installer_works_offline_from_a_folder_of_wheels(tmp_path):
     assert installed.returncode == 0, installed.stderr
     assert "[broker]" in run(root / "usr/local/bin/heatcast-gateway", "config", "example", env=env).stdout
     assert "WatchdogSec" in (root / "etc/systemd/system/heatcast-gateway.service").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_centres_units():
+    names = ("heatcast-collect.service", "heatcast-retrain.service", "heatcast-retrain.timer")
+    verified = run("systemd-analyze", "verify", *(DEPLOY / name for name in names))
+    assert (verified.returncode, "heatcast" in verified.stderr) == (0, False), verified.stderr

@@ -74,11 +74,12 @@ class Broker:
 class Peer:
     """Publishes, and keeps what it hears of the gateway's outputs."""
 
-    def __init__(self, port, login=None, tls=None):
+    def __init__(self, port, login=None, tls=None, more_topics=()):
         self._heard = []
         self._client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         subscribed = threading.Event()
         topics = ["heatcast/+/forecast", "heatcast/+/status", "heatcast/+/plain/#", "homeassistant/#"]
+        topics += more_topics
         self._client.on_connect = lambda client, *_: client.subscribe([(topic, 0) for topic in topics])
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.on_message = lambda _client, _data, message: self._heard.append(message)
@@ -105,8 +106,11 @@ class Peer:
         for message in sent:
             message.wait_for_publish(DEADLINE_S)
 
+    def payloads(self, topic):
+        return [message.payload for message in list(self._heard) if message.topic == topic]
+
     def texts(self, topic):
-        return [message.payload.decode() for message in list(self._heard) if message.topic == topic]
+        return [payload.decode() for payload in self.payloads(topic)]
 
     def forecasts(self, site="sub7"):
         return [

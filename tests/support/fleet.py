@@ -1,0 +1,81 @@
+"""The centre's commands and its collector, and bundles and uploads made to measure."""
+
+import csv
+import json
+import subprocess
+import sys
+from contextlib import contextmanager
+from dataclasses import replace
+
+from click.testing import CliRunner
+
+from edge.fleet.messages import Report
+from export.archive import bundle_files, zipped
+from tests.support.broker import DEADLINE_S
+from tests.support.driving import trained
+from tests.support.gateway import ROOT, seconds
+
+
+class Fleet:
+    def __init__(self, home):
+        from trainer.fleet.store import Centre
+
+        self.centre = Centre(home)
+        self.key = self("keygen").strip()
+
+    def invoke(self, *arguments):
+        from trainer.cli import main
+
+        words = ["fleet", "--home", self.centre.path, *arguments]
+        return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+    def __call__(self, *arguments):
+        result = self.invoke(*arguments)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    def refuses(self, *arguments):
+        result = self.invoke(*arguments)
+        assert result.exit_code != 0, result.output
+        return result.output
+
+    def command(self, *arguments):
+        return [sys.executable, "-m", "trainer", "fleet", "--home", self.centre.path, *arguments]
+
+    @contextmanager
+    def collecting(self, port):
+        with subprocess.Popen(self.command("collect", "--broker", f"127.0.0.1:{port}"), cwd=ROOT) as process:
+            try:
+                yield
+            finally:
+                process.terminate()
+            assert process.wait(DEADLINE_S) == 0
+
+    def sites(self):
+        return {site["site"]: site for site in json.loads(self("status", "--json"))["sites"]}
+
+    def loads(self, site="sub7"):
+        rows = csv.DictReader(self.invoke("history", site).stdout.splitlines())
+        return {seconds(row["time"]): round(float(row["load"]), 2) for row in rows if row["load"]}
+
+
+def bundle_for(site_id, serial, spoil=False):
+    """A spoilt one passes the self-test, and forecasts far too much."""
+    bundle = trained("buenning" if spoil else "default")
+    state = dict(bundle.state)
+    if spoil:
+        last_bias = max(
+            name for name in state if name.rpartition("/")[2].startswith("bias") and "adam" not in name
+        )
+        state[last_bias] = state[last_bias] + 5
+    return zipped(
+        bundle_files(replace(bundle, site=replace(bundle.site, id=site_id), serial=serial, state=state))
+    )
+
+
+def report(site_id="sub7", **changes):
+    plain = Report(
+        site_id, "Europe/Copenhagen", 3600, 86400, [], [], [], "cold-start", None, None, -1, 0, False, 0,
+        None, None, None, None, [], [], [],
+    )  # fmt: skip
+    return replace(plain, **changes)
