@@ -9,7 +9,8 @@ from edge.forecasting.draws import Draws
 from edge.forecasting.outlook import utc_hours
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import WeatherErrors, error_of, noise_courses, random_errors, with_error
-from edge.series import EXPECTED_QUANTITIES, WEATHER_QUANTITIES, Integers, Series, interpolate_gaps
+from edge.quantities import EXPECTED_QUANTITIES, WEATHER_QUANTITIES
+from edge.series import Integers, Series, interpolate_gaps
 from edge.times import DAY_S, HOUR_S, floor_to_step
 from firmware_config.errors import HeatcastError
 

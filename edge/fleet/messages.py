@@ -10,7 +10,8 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 
 from edge.forecasting.site import Site
-from edge.series import EXPECTED_QUANTITIES, QUANTITIES, Series
+from edge.quantities import EXPECTED_QUANTITIES, QUANTITIES
+from edge.series import Series
 from edge.storage.changes import Kind
 from edge.times import DAY_S
 from firmware_config.errors import HeatcastError

@@ -17,7 +17,8 @@ from edge.fleet.messages import (
     compact,
 )
 from edge.fleet.orders import highest_serial
-from edge.series import WEATHER_QUANTITIES, Series
+from edge.quantities import WEATHER_QUANTITIES
+from edge.series import Series
 from edge.station.station import Station
 from edge.storage.changes import Kind, changes_after, last_revision
 from edge.storage.forecasts import recorded_forecasts

@@ -18,7 +18,8 @@ from edge.forecasting.quality import Shortfalls
 from edge.forecasting.site import Options, Site
 from edge.forecasting.state import State, nest, part
 from edge.forecasting.timeline import Timeline
-from edge.series import EXPECTED_QUANTITIES, QUANTITIES, Floats, Integers, Series
+from edge.quantities import EXPECTED_QUANTITIES, QUANTITIES
+from edge.series import Floats, Integers, Series
 from edge.times import DAY_S, ceil_to_step, local_date, local_midnight_s
 
 INPUT_DAYS = 22  # the oldest lag is three weeks

@@ -19,7 +19,8 @@ from edge.metering.timing import (
     reading_time_s,
     step_start_s,
 )
-from edge.series import EXPECTED_QUANTITIES, QUANTITIES, Series
+from edge.quantities import EXPECTED_QUANTITIES, QUANTITIES
+from edge.series import Series
 from edge.times import HOUR_S, ceil_to_step, floor_to_step, format_time
 from firmware_config.sources import Source
 from firmware_config.units import UNITLESS, Unit, unit_of

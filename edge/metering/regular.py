@@ -15,7 +15,8 @@ from edge.metering.power import screen_power
 from edge.metering.readings import Event, EventLog, Samples, mean_channel, spot_channel
 from edge.metering.register import RegisterScan, RegisterState
 from edge.metering.rules import Rules
-from edge.series import QUANTITIES, Floats, Mark, Series
+from edge.quantities import QUANTITIES
+from edge.series import Floats, Mark, Series
 from edge.times import DAY_S, HOUR_S, ceil_to_step, floor_to_step
 
 RAW_RETENTION_S = REACH_S + LOOK_BACK_S + DAY_S  # the least that a store must keep

@@ -11,7 +11,8 @@ import numpy as np
 from edge.forecasting.site import STEPS_S
 from edge.metering.payload import Unreadable, excerpt, to_number
 from edge.metering.readings import PLAUSIBLE
-from edge.series import CSV_COLUMNS, Mark, Series
+from edge.quantities import CSV_COLUMNS
+from edge.series import Mark, Series
 from edge.times import DAY_S
 from firmware_config.errors import HeatcastError
 from firmware_config.tables import suggestion

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge.series import WEATHER_QUANTITIES, Mark, Series
+from edge.quantities import WEATHER_QUANTITIES
+from edge.series import Mark, Series
 from edge.station.site_model import SiteModel
 from edge.storage.site_store import SiteStore
 from edge.storage.steps import Layer, on_step, read_history, read_layer, stored_span_s, write_layer

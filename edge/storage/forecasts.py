@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.forecasting.forecast import COLUMNS, Forecast
-from edge.series import EXPECTED_QUANTITIES, Series
+from edge.quantities import EXPECTED_QUANTITIES
+from edge.series import Series
 from edge.storage.changes import Kind, note_changes
 from edge.storage.site_store import SiteStore
 

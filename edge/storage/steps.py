@@ -6,7 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from edge.series import QUANTITIES, Floats, Mark, Series
+from edge.quantities import QUANTITIES
+from edge.series import Floats, Mark, Series
 from edge.storage.changes import Kind, note_changes
 from edge.storage.site_store import SiteStore
 from edge.times import DAY_S, ceil_to_step, floor_to_step

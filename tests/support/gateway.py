@@ -12,7 +12,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from edge.cli import main
-from edge.series import QUANTITIES, WEATHER_QUANTITIES
+from edge.quantities import QUANTITIES, WEATHER_QUANTITIES
 from edge.times import format_time
 from tests.support.broker import DEADLINE_S
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from edge.series import CSV_COLUMNS, QUANTITIES
+from edge.quantities import CSV_COLUMNS, QUANTITIES
 from firmware_config.settings import STEPS_S
 from trainer.reading.options import ReadOptions, flag
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.series import CSV_COLUMNS
+from edge.quantities import CSV_COLUMNS
 from firmware_config.errors import HeatcastError
 from trainer.backtesting.backtest import Backtest
 from trainer.comparing.baselines import Baseline, stand_in

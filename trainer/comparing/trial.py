@@ -19,7 +19,8 @@ from edge.forecasting.forecaster import goes_negative
 from edge.forecasting.outlook import extrapolate_temperature
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import noise_courses, with_error
-from edge.series import EXPECTED_QUANTITIES, WEATHER_QUANTITIES, Floats, Integers, Series
+from edge.quantities import EXPECTED_QUANTITIES, WEATHER_QUANTITIES
+from edge.series import Floats, Integers, Series
 from edge.times import DAY_S
 from firmware_config.errors import HeatcastError
 from trainer.backtesting.backtest import Backtest

@@ -18,7 +18,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge.forecasting.forecast import COLUMNS, Forecast, Quality
 from edge.forecasting.site import Site
-from edge.series import EXPECTED_QUANTITIES, QUANTITIES, Series
+from edge.quantities import EXPECTED_QUANTITIES, QUANTITIES
+from edge.series import Series
 from edge.times import DAY_S, HOUR_S, format_time
 from firmware_config.errors import HeatcastError
 from trainer.fitting.recipe import Progress, no_progress

@@ -11,7 +11,7 @@ from edge.forecasting.model import Lesson
 from edge.forecasting.site import Options, Site
 from edge.forecasting.state import State, nest
 from edge.forecasting.timeline import Timeline
-from edge.series import WEATHER_QUANTITIES
+from edge.quantities import WEATHER_QUANTITIES
 from firmware_config.errors import HeatcastError
 from trainer.fitting.parameters import Parameters
 from trainer.fitting.recipe import Fitted, Progress, Recipe

@@ -13,7 +13,8 @@ from edge.forecasting.outlook import SensorOffset
 from edge.forecasting.site import Site
 from edge.forecasting.state import State
 from edge.forecasting.timeline import Timeline
-from edge.series import CSV_COLUMNS, Floats, Series
+from edge.quantities import CSV_COLUMNS
+from edge.series import Floats, Series
 from edge.times import DAY_S, format_time
 from firmware_config.errors import HeatcastError
 from trainer.backtesting.replay import issue_times, replay

@@ -9,7 +9,8 @@ import numpy as np
 
 from edge.forecasting.ledger import SCORED_EVERY_S
 from edge.forecasting.site import Site
-from edge.series import EXPECTED_QUANTITIES, Floats, Integers, Series
+from edge.quantities import EXPECTED_QUANTITIES
+from edge.series import Floats, Integers, Series
 from edge.times import DAY_S, format_time
 from firmware_config.errors import HeatcastError
 from trainer.backtesting.replay import Replay, issue_times, replay

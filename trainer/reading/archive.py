@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.metering.messages import points_on_grid
 from edge.metering.readings import PLAUSIBLE
-from edge.series import WEATHER_QUANTITIES
+from edge.quantities import WEATHER_QUANTITIES
 from firmware_config.errors import HeatcastError
 from trainer.reading.cells import read_sheets
 from trainer.reading.clock import place_in_time, zone_named

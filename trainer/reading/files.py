@@ -8,7 +8,8 @@ import numpy as np
 
 from edge.forecasting.site import STEPS_S
 from edge.metering.grid import Grid
-from edge.series import CSV_COLUMNS, QUANTITIES, Floats, Integers, Mark, Series
+from edge.quantities import CSV_COLUMNS, QUANTITIES
+from edge.series import Floats, Integers, Mark, Series
 from edge.times import DAY_S, HOUR_S, ceil_to_step, floor_to_step, format_time
 from firmware_config.errors import HeatcastError
 from trainer.reading import resampling

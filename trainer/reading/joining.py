@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from edge.series import CSV_COLUMNS, Floats, Integers
+from edge.quantities import CSV_COLUMNS
+from edge.series import Floats, Integers
 from edge.times import format_time
 from firmware_config.errors import HeatcastError
 from trainer.reading.options import ReadOptions

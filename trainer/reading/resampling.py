@@ -10,7 +10,8 @@ from edge.metering import Event, Rules, Samples, regularise
 from edge.metering.grid import Grid
 from edge.metering.power import PowerState, screen_power
 from edge.metering.readings import PLAUSIBLE, REGISTER, EventLog, is_error_code
-from edge.series import CSV_COLUMNS, WEATHER_QUANTITIES, Floats, Mark
+from edge.quantities import CSV_COLUMNS, WEATHER_QUANTITIES
+from edge.series import Floats, Mark
 from edge.times import HOUR_S, format_time
 from firmware_config.errors import HeatcastError
 from trainer.reading.joining import Rows

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from edge.forecasting.autocorrelation import ErrorAutocorrelation
 from edge.forecasting.forecast import COLUMNS
 from edge.forecasting.timeline import Timeline
-from edge.series import CSV_COLUMNS, Floats, Integers, Mark
+from edge.quantities import CSV_COLUMNS
+from edge.series import Floats, Integers, Mark
 from edge.times import DAY_S, HOUR_S, local_date
 from trainer.backtesting.replay import Replay, measured_at
 from trainer.metrics import all_metrics

@@ -6,7 +6,8 @@ import numpy as np
 
 from edge.forecasting.state import State
 from edge.forecasting.timeline import Timeline
-from edge.series import WEATHER_QUANTITIES, Floats
+from edge.quantities import WEATHER_QUANTITIES
+from edge.series import Floats
 
 OPTIONAL_GROUPS = (*WEATHER_QUANTITIES, "control_plan", "control")
 OUTGROWN_SPREADS = 5
