@@ -137,6 +137,9 @@ class SiteSettings:
     max_load_kw: float | None = _setting(
         None, "A load above this is a fault. Unset, it is judged from the load so far.", limits=(0.001, 2e7)
     )
+    negative_load: bool = _setting(
+        False, "Accept power below zero, as from a site that feeds electricity in."
+    )
     peak_threshold_kw: float | None = _setting(
         None, "Forecasts give the chance that the load crosses this.", limits=(0, 2e7)
     )

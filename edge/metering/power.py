@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.metering.readings import MAX_LOAD_KW, EventLog, Samples
+from edge.metering.rules import Rules
 
 _ALWAYS_BELIEVED_KW = 1000.0
 _ABSURD_RATIO = 20  # to the highest load so far
@@ -19,13 +20,14 @@ class PowerState:
     doubted: int = 0  # how many different ones came in a row
 
 
-def screen_power(samples: Samples, state: PowerState, max_load_kw: float | None, log: EventLog) -> Samples:
+def screen_power(samples: Samples, state: PowerState, rules: Rules, log: EventLog) -> Samples:
     """Drop implausible readings, and count a meter's slightly negative noise as zero.
 
     With no maximum set, a load far above all before it is believed from its third different value on: a
     real load varies and an error code does not.
     """
-    values = samples.values
+    max_load_kw = rules.max_load_kw
+    values = np.abs(samples.values) if rules.negative_load else samples.values
     high = values > (max_load_kw or MAX_LOAD_KW)
     peak_kw = state.peak_kw
     if not max_load_kw and len(values):
@@ -48,7 +50,10 @@ def screen_power(samples: Samples, state: PowerState, max_load_kw: float | None,
     state.peak_kw = float(peaks_kw[-1])
     low = values < -np.maximum(_NOISE_KW, 0.02 * peaks_kw[1:])
     for cause, wrong in (("above_max_load", high), ("negative_load", low)):
-        for time_s, value_kw in zip(samples.times_s[wrong].tolist(), values[wrong].tolist(), strict=True):
+        for time_s, value_kw in zip(
+            samples.times_s[wrong].tolist(), samples.values[wrong].tolist(), strict=True
+        ):
             log.add(time_s, cause, f"{value_kw:.6g} kW", rejected=1)
     kept = ~(high | low)
-    return Samples(samples.times_s[kept], np.maximum(values[kept], 0.0))
+    load_kw = samples.values if rules.negative_load else np.maximum(values, 0.0)
+    return Samples(samples.times_s[kept], load_kw[kept])

@@ -44,7 +44,8 @@ CAUSES = {
     "no_time": "A message had no readable time. Check the time field.",
     "wrong_time": "A message's time was implausible. Set the sender's clock and zone, or the gateway's.",
     "above_max_load": "A load was implausibly high. Check the unit, or raise the site's maximum load.",
-    "negative_load": "A load was clearly negative. Check whether the meter's sensors are swapped.",
+    "negative_load": "A load was clearly negative. Check whether the meter's sensors are swapped. "
+    "If the site feeds power in, set negative_load to true.",
     "register_fell": "The register read less than before. If this lasts, look at the meter's display.",
     "register_jumped": "The register rose implausibly. Check the unit, or raise the site's maximum load.",
     "register_caught_up": "The register stood still and then caught up. Check the link to the meter.",

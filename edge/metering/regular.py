@@ -176,10 +176,10 @@ class _Run:
 
     def _screened(self, channel: str, name: str) -> Samples:
         samples, state = self.readings.get(channel, _NO_SAMPLES), getattr(self.state, name)
-        early = screen_power(_between(samples, 0, self.split_s), state, self.rules.max_load_kw, self.log)
+        early = screen_power(_between(samples, 0, self.split_s), state, self.rules, self.log)
         if self.saved:
             setattr(self.saved, name, copy.copy(state))
-        late = screen_power(_between(samples, self.split_s, np.inf), state, self.rules.max_load_kw, self.log)
+        late = screen_power(_between(samples, self.split_s, np.inf), state, self.rules, self.log)
         return Samples(np.append(early.times_s, late.times_s), np.append(early.values, late.values))
 
     def _power_loads(self) -> list[tuple[Floats, Floats]]:
@@ -220,4 +220,5 @@ class _Run:
             if self.saved:
                 self.saved.checks = copy.copy(self.state.checks)
             checks.against_reference(steps, reference_kw, standing, self.state.register.line.resolution_kwh)
-            checks.for_dead_sensor(steps, outdoor_c, zeros_are_meant=channels.POWER not in self.readings)
+            if not self.rules.negative_load:  # there, load passes through zero
+                checks.for_dead_sensor(steps, outdoor_c, zeros_are_meant=channels.POWER not in self.readings)

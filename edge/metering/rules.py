@@ -1,10 +1,10 @@
 """The settings of a site that bear on its regular series."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from edge.times import HOUR_S
-from firmware_config.sources import Source
+from firmware_config.settings import SiteSettings
 
 _LOAD_STALE_S = 65 * 60  # hourly readings, a little late
 _OTHER_STALE_S = 3 * HOUR_S
@@ -17,11 +17,12 @@ class Rules:
     step_s: int
     max_load_kw: float | None = None
     stale_s: Mapping[str, int] = field(default_factory=dict)
+    negative_load: bool = False
 
     @classmethod
-    def for_sources(cls, step_s: int, max_load_kw: float | None, sources: Iterable[Source]) -> "Rules":
-        stale_s = {source.quantity: 60 * source.stale_minutes for source in sources if source.stale_minutes}
-        return cls(step_s, max_load_kw or None, stale_s)
+    def of(cls, site: SiteSettings) -> "Rules":
+        stale_s = {each.quantity: 60 * each.stale_minutes for each in site.sources if each.stale_minutes}
+        return cls(site.step_s, site.max_load_kw, stale_s, site.negative_load)
 
     def stale_after_s(self, quantity: str) -> int:
         return self.stale_s.get(quantity, _LOAD_STALE_S if quantity == "load_kw" else _OTHER_STALE_S)

@@ -21,7 +21,7 @@ _BACKFILL_MARGIN_S = 2 * DAY_S
 class Recorder:
     def __init__(self, store: SiteStore, settings: SiteSettings, report: Callable[[Problem], None]) -> None:
         self._store, self._report = store, report
-        self._rules = Rules.for_sources(settings.step_s, settings.max_load_kw, settings.sources)
+        self._rules = Rules.of(settings)
         self._is_mapped = settings.meter is not None
         self._new_times_s: set[int] = set()
         self.faults: tuple[Event, ...] = ()

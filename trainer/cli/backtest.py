@@ -8,8 +8,6 @@ import click
 from trainer.cli.file_options import Files, file_options
 from trainer.cli.model_options import (
     TRAINING_WEATHER,
-    Duration,
-    LocalTime,
     RecipeFlags,
     SiteFlags,
     recipe_options,
@@ -17,6 +15,7 @@ from trainer.cli.model_options import (
     site_options,
 )
 from trainer.cli.output import check_writable, progress, score_table, strict_json, write_file
+from trainer.cli.value_types import Duration, LocalTime
 
 OUTPUT = click.Path(path_type=Path)
 

@@ -8,8 +8,9 @@ import click
 from firmware_config.errors import HeatcastError
 from trainer.cli import require_extra
 from trainer.cli.file_options import Files, file_options
-from trainer.cli.model_options import Duration, LocalTime, SiteFlags, seconds_at, site_options
+from trainer.cli.model_options import SiteFlags, seconds_at, site_options
 from trainer.cli.output import check_writable, strict_json, table, write_file
+from trainer.cli.value_types import Duration, LocalTime
 
 WEATHER = click.Choice(["measured", "noisy"])
 
@@ -21,7 +22,7 @@ WEATHER = click.Choice(["measured", "noisy"])
 @click.option(
     "--methods",
     metavar="all|A,B",
-    help="Names from docs/compare.md. By default, all but the deep networks and the mixes.",
+    help="Names from docs/methods.md. By default, all but the deep networks and the mixes.",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32), default=0, metavar="N", help="One seed, one result.")
 @click.option(

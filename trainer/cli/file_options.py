@@ -10,6 +10,7 @@ import click
 
 from edge.quantities import CSV_COLUMNS, QUANTITIES
 from firmware_config.settings import STEPS_S
+from trainer.cli.value_types import named_values
 from trainer.reading.options import ReadOptions, flag
 
 if TYPE_CHECKING:
@@ -46,12 +47,6 @@ class Files:
         return understood
 
 
-def _conditions(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    if malformed := [text for text in given if "=" not in text]:
-        raise click.BadParameter(f"{malformed[0]!r} is not COLUMN=VALUE.")
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given)}
-
-
 def _choice(name: str, choices: list[str], help: str) -> Any:
     return click.option(name, type=click.Choice(choices, case_sensitive=False), help=help)
 
@@ -80,7 +75,7 @@ def _reading_options() -> list[Any]:
         click.option(
             "--where",
             multiple=True,
-            callback=_conditions,
+            callback=named_values,
             metavar="COLUMN=VALUE",
             help="Read only these rows, such as one meter's.",
         ),
@@ -90,6 +85,7 @@ def _reading_options() -> list[Any]:
             metavar="KW",
             help="Reject load above this.",
         ),
+        click.option("--negative-load", is_flag=True, help="Keep power below zero: the site feeds in."),
         click.option(
             "--stale-minutes",
             type=click.IntRange(1, 10080),
@@ -120,6 +116,7 @@ def _take_read_options(values: dict[str, Any]) -> ReadOptions:
         units=by_quantity("unit"),
         time_columns=values.pop("time_column"),
         max_load_kw=values.pop("max_load"),
+        negative_load=values.pop("negative_load"),
         stale_s=60 * (values.pop("stale_minutes") or 0) or None,
         **{
             name: values.pop(name)

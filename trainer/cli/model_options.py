@@ -1,15 +1,15 @@
 """The flags that describe a site and its model, shared by the commands that train."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from trainer.cli.value_types import Duration, listed_days, named_values
 from trainer.fitting.methods import METHODS
 
 if TYPE_CHECKING:
@@ -20,50 +20,9 @@ if TYPE_CHECKING:
 TRAINING_WEATHER = ("measured", "noisy", "archive")
 
 
-class Duration(click.ParamType):  # type: ignore[type-arg]  # generic only in recent versions of click
-    """Such as 15min, 6h or 1d, in seconds."""
-
-    name = "duration"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        match = re.fullmatch(r"([1-9]\d{0,5}) ?(min|m|h|d)?", str(value).strip().lower())
-        if not match:
-            self.fail(f"{value!r} is not a duration. Write it as 15min, 6h or 1d.", param, ctx)
-        return int(match[1]) * {"min": 60, "m": 60, "h": 3600, None: 3600, "d": 86400}[match[2]]
-
-
-class LocalTime(click.ParamType):  # type: ignore[type-arg]  # generic only in recent versions of click
-    name = "date"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> datetime:
-        try:
-            return datetime.fromisoformat(value)
-        except ValueError:
-            self.fail(f"{value!r} is not a date. Write it as 2026-01-15.", param, ctx)
-
-
 def seconds_at(when: datetime, site: "Site") -> int:
     """A time without an offset is the site's."""
     return int((when if when.tzinfo else when.replace(tzinfo=site.zone)).timestamp())
-
-
-def _closed_days(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> frozenset[date]:
-    days: set[date] = set()
-    for text in (text.strip() for texts in given for text in texts.split(",")):
-        try:
-            first, last = (date.fromisoformat(day) for day in (text.split("..")[0], text.split("..")[-1]))
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is neither 2026-12-24 nor 2026-07-06..2026-07-24.") from None
-        if not 0 <= (last - first).days <= 366:
-            raise click.BadParameter(f"{text!r} must end after it starts, and within a year.")
-        days.update(first + timedelta(days=n) for n in range((last - first).days + 1))
-    return frozenset(days)
-
-
-def _parameters(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    if malformed := [text for text in given if "=" not in text]:
-        raise click.BadParameter(f"{malformed[0]!r} is not NAME=VALUE.")
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given)}
 
 
 @dataclass(frozen=True)
@@ -125,7 +84,7 @@ site_options = _gathered(
     click.option(
         "--closed-days",
         multiple=True,
-        callback=_closed_days,
+        callback=listed_days,
         metavar="DAYS",
         help="The site's own days off: 2026-12-24,2026-07-06..2026-07-24.",
     ),
@@ -141,7 +100,7 @@ recipe_options = _gathered(
         "--param",
         "parameters",
         multiple=True,
-        callback=_parameters,
+        callback=named_values,
         metavar="NAME=VALUE",
         help="A parameter of the method; see docs/methods.md.",
     ),

@@ -8,7 +8,6 @@ import click
 
 from trainer.cli.file_options import Files, file_options
 from trainer.cli.model_options import (
-    LocalTime,
     RecipeFlags,
     SiteFlags,
     recipe_options,
@@ -16,6 +15,7 @@ from trainer.cli.model_options import (
     site_options,
 )
 from trainer.cli.output import check_writable, progress, write_file
+from trainer.cli.value_types import LocalTime
 
 
 @click.command()

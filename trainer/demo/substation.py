@@ -57,6 +57,8 @@ def stream_through_gateway(
         gateway, bundle_path = GatewayHome(Path(folder) / "gateway", site, port), Path(folder) / "bundle.zip"
         bundle_path.write_bytes(exported)
         gateway.call("install", str(bundle_path))
+        if (series.measured_kw < 0).any():
+            gateway.call("config", "set", "negative_load", "true")
         with gateway.serving():
             field.stream(site, series, test.start_s, series.end_s, progress)
     forecasts = field.forecasts(site)

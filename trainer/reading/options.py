@@ -21,6 +21,7 @@ class ReadOptions:
     sheet: str | None = None
     where: Mapping[str, str] = field(default_factory=dict)
     max_load_kw: float | None = None
+    negative_load: bool = False
     stale_s: int | None = None
 
 

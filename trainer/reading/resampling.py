@@ -69,6 +69,8 @@ def _report(events: Iterable[Event], notes: list[str]) -> None:
         notes.append(
             f"Load, {cause.replace('_', ' ')}: {what}, first at {format_time(event.time_s)} ({event.detail})."
         )
+    if "negative_load" in first:
+        notes.append("If the site feeds power in, give --negative-load.")
 
 
 def _mark_finer_than_rows(grid: Grid, rows: Rows, marks: Floats, notes: list[str]) -> None:
@@ -88,14 +90,13 @@ def power_on_grid(
     values = rows.values
     if not as_given or options.max_load_kw:
         known = np.flatnonzero(np.isfinite(values))
-        if (values < 0).sum() > len(known) / 2:
+        if (values < 0).sum() > len(known) / 2 and not options.negative_load:
             raise HeatcastError(
-                "Most of the load is negative. Check --load-column, or export it with consumption positive."
+                "Most of the load is negative. Check --load-column, or export it with consumption positive. "
+                "If the site feeds power in, give --negative-load."
             )
-        log = EventLog(grid.step_s)
-        kept = screen_power(
-            Samples(rows.times_s[known], values[known]), PowerState(), options.max_load_kw, log
-        )
+        log, rules = EventLog(grid.step_s), Rules(grid.step_s, options.max_load_kw, {}, options.negative_load)
+        kept = screen_power(Samples(rows.times_s[known], values[known]), PowerState(), rules, log)
         values = np.full(len(values), np.nan)
         values[np.searchsorted(rows.times_s, kept.times_s)] = kept.values
         _report(log.events(0), notes)

@@ -97,7 +97,7 @@ def _readings(status: Status, site: SiteSettings, heard: Parsed | None) -> tuple
     if newest_s is None:
         retained = " Only a retained value of unknown age is there." if heard else ""
         return Verdict.WARNING if heard else Verdict.FAILED, f"None has come.{retained} {fix}"
-    if newest_s > Rules.for_sources(site.step_s, None, site.sources).stale_after_s("load_kw") + site.step_s:
+    if newest_s > Rules.of(site).stale_after_s("load_kw") + site.step_s:
         return Verdict.FAILED, f"The last is {duration(newest_s)} old. {fix}"
     fresh = f"The last is {duration(newest_s)} old."
     return (Verdict.WARNING, f"{fresh} Lately: {problems[0]}") if problems else (Verdict.OK, fresh)

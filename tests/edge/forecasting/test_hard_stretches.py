@@ -56,7 +56,8 @@ def test_a_summer_of_zeros_and_then_the_first_heating_days():
     series = changed(SERIES, START_S, heating_s, load_kw=0, temperature_c=lambda c: c + 18)
     forecasts = drive(trained().forecaster(), series, START_S, heating_s + 4 * DAY_S)
     assert all(forecast.values_kw.min() >= 0 for forecast in forecasts.values())
-    assert forecasts[heating_s - 2 * DAY_S].load_kw.mean() < 2
+    last_week_kw = [forecasts[heating_s - days * DAY_S].load_kw for days in range(1, 8)]
+    assert np.mean(last_week_kw) < 0.05 * SERIES["load_kw"].mean()
     third_day = forecasts[heating_s + 2 * DAY_S]
     assert third_day.load_kw.mean() == pytest.approx(actual_kw(series, third_day).mean(), rel=0.25)
 

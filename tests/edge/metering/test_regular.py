@@ -12,6 +12,7 @@ from edge.metering import RAW_RETENTION_S, Checkpoint, Message, MessageReader, R
 from edge.series import Mark, Series
 from edge.times import DAY_S, HOUR_S
 from firmware_config.errors import HeatcastError
+from firmware_config.settings import SiteSettings
 from firmware_config.sources import Source
 from tests.support.metering import QUARTER_S, START_S, causes, samples, step_by_step
 
@@ -27,7 +28,7 @@ def test_one_power_reading_does_not_live_on_through_hours_of_silence():
 
 
 def test_a_change_only_power_source_holds_for_as_long_as_it_is_set_to():
-    rules = Rules.for_sources(QUARTER_S, None, [Source(topic="t", unit="kW", stale_minutes=600)])
+    rules = Rules.of(SiteSettings("a", "UTC", sources=(Source(topic="t", unit="kW", stale_minutes=600),)))
     assert_allclose(
         regularise({"spot:load_kw": samples([3, 5], 8 * HOUR_S)}, rules).series.measured_kw, [3] * 32
     )
@@ -55,6 +56,12 @@ def test_absurd_power_is_never_load(wrong_kw, cause, max_load_kw):
     )
     assert_allclose(result.series["load_kw"], [40, 41, *[np.nan] * 50, 42])
     assert causes(result) == {cause}
+
+
+def test_a_site_that_feeds_in_keeps_its_negative_load_within_the_maximum():
+    rules = Rules.of(SiteSettings("a", "UTC", max_load_kw=500, negative_load=True))
+    result = regularise({"mean:load_kw": samples([40, -0.2, -300, -9999, 42])}, rules)
+    assert_allclose(result.series["load_kw"], [40, -0.2, -300, np.nan, 42])
 
 
 def test_other_quantities_come_as_means_or_as_held_readings():

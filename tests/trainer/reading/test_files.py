@@ -45,6 +45,12 @@ def test_the_clean_csv_comes_through_unchanged(tmp_path):
     assert "5 steps of 15 min" in result.stderr
 
 
+def test_power_that_is_fed_in_is_kept_on_request(tmp_path):
+    path = write(tmp_path, rows("Time;Power kW", 40, 10, -25, 30))
+    assert "--negative-load" in " ".join(read(path).notes)
+    assert read(path, negative_load=True).series["load_kw"].tolist() == [40, 10, -25, 30]
+
+
 def test_flags_settle_what_the_header_does_not_say(tmp_path):
     export = lines(
         lambda t, kw, c: (

@@ -36,7 +36,7 @@ def report(folder, series, *flags):
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
     series = simulated_series().between(START_S, TEST_FROM_S + 15 * DAY_S)
-    return report(tmp_path_factory.mktemp("report"), series, "--method", "buenning")
+    return report(tmp_path_factory.mktemp("report"), series)
 
 
 def test_the_page_opens_with_the_verdict_and_loads_nothing(page):
