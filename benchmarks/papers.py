@@ -1,38 +1,27 @@
-"""Retries the papers' findings on measured sites, and prints the tables of docs/compare.md.
+"""`python -m benchmarks.papers --data FOLDER`: retries the papers' findings, for docs/compare.md."""
 
-python benchmarks/papers.py [corrections] [weather] [mix] [depth] [warm_start] [--data FOLDER]
-"""
-
-import csv
 import time
-from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
-import click
 import numpy as np
 
+from benchmarks.measured import Rows, backtest_of, command
 from edge.forecasting.draws import Draws
 from edge.forecasting.methods.buenning import BuenningModel
 from edge.forecasting.model import Lesson
-from edge.forecasting.site import Options, Site
+from edge.forecasting.site import Options
 from edge.forecasting.state import State
 from edge.forecasting.timeline import Timeline
 from edge.series import Floats
 from edge.times import DAY_S, HOUR_S
 from trainer.backtesting.backtest import Backtest
-from trainer.cli.model_options import seconds_at
 from trainer.comparing.comparison import compare
 from trainer.comparing.methods import select
 from trainer.comparing.trial import Settings, Trial
-from trainer.days_off import public_holidays
 from trainer.fitting import buenning
 from trainer.fitting.recipe import Recipe, no_progress
 from trainer.metrics import all_metrics
-from trainer.reading.files import read_files
-
-Rows = Iterator[list[str]]  # a header first
 
 SEEDS, FEW_SEEDS = range(100), range(3)
 HEAT_SITES = ("tartu_11491", "billund_plant", "cbe_127")
@@ -40,15 +29,6 @@ HEAT_SITES = ("tartu_11491", "billund_plant", "cbe_127")
 INDOOR_FILES = ("xai4heat_L4-indoor", "extra/xai4heat_L12-indoor")
 DEPTHS = ("8", "8,16", "8,8,16", "8,8,16,16", "8,8,8,16,16")  # the paper's Z-N0 to Z-N4
 SHORT_DAYS = (14, 60)
-
-
-def backtest_of(data: Path, name: str, listed_as: str = "") -> Backtest:
-    rows = csv.DictReader((data / "sites.csv").read_text().splitlines())
-    row = next(row for row in rows if row["site"] == (listed_as or name))
-    series = read_files([data / f"{name}.csv"], row["timezone"]).series
-    holidays = public_holidays(row["country"], series.start_s, series.end_s)
-    site = Site("site", row["timezone"], series.step_s, holidays=holidays)
-    return Backtest(series, site, seconds_at(datetime.fromisoformat(row["test_from"]), site))
 
 
 def _with_recipe(test: Backtest, method: str, seed: int, **parameters: str) -> Backtest:
@@ -193,25 +173,5 @@ def warm_start(data: Path) -> Rows:
         yield [name, "none: yesterday's values", f"{naive[0]:.1f}", f"{naive[1]:.2f}", "-"]
 
 
-FINDINGS = {finding.__name__: finding for finding in (corrections, weather, mix, depth, warm_start)}
-
-
-@click.command(help=__doc__)
-@click.argument("names", nargs=-1, type=click.Choice(list(FINDINGS)))
-@click.option(
-    "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    default=Path(__file__).resolve().parents[2] / "shared" / "data",
-    help="The folder with sites.csv and the sites' files.",
-)
-def main(names: tuple[str, ...], data: Path) -> None:
-    for name in names or FINDINGS:
-        started_s = time.process_time()
-        click.echo(f"{FINDINGS[name].__doc__}\n")
-        for number, row in enumerate(FINDINGS[name](data)):
-            click.echo(f"| {' | '.join(row)} |" + ("" if number else "\n" + "|---" * len(row) + "|"))
-        click.echo(f"\n{time.process_time() - started_s:.0f} s of CPU\n")
-
-
 if __name__ == "__main__":
-    main()
+    command(corrections, weather, mix, depth, warm_start)()

@@ -1,0 +1,108 @@
+"""Memory, idle load and start-up of real gateway processes, and the size of a bundle."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from statistics import median
+
+from benchmarks.common import YEAR_END_S, Result, bundle_file, site, site_data
+from benchmarks.speed import seconds
+from edge.times import DAY_S
+from trainer.demo.rig import GatewayHome, Substations, wait_for
+from trainer.embedded_broker import embedded_broker
+from trainer.simulation import TIMEZONE
+
+BARE_IMPORTS = "import numpy, paho.mqtt.client, click, sqlite3"
+IDLE_S = 60
+
+
+def peak_mb(status: str) -> float:
+    return int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6
+
+
+def cpu_s(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+@contextmanager
+def running(python: Path, gateway: GatewayHome, clock: str) -> Iterator[int]:
+    command = [python, "-P", "-m", "edge", "--home", gateway.home, "run", "--clock", clock]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process.pid
+        finally:
+            process.terminate()
+
+
+def gateway_mb(folder: Path, python: Path, backend: str, site_count: int = 1) -> float:
+    """The peak over three days of readings, so with daily learning."""
+    sites = [site(900, f"site{number}") for number in range(site_count)]
+    with embedded_broker() as port, closing(Substations(port)) as field:
+        gateway = GatewayHome(folder / f"{backend}-{site_count}", sites[0], port)
+        for one in sites[1:]:
+            gateway.call("init", "--site", one.id, "--timezone", TIMEZONE, "--broker", f"127.0.0.1:{port}")
+        for one in sites:
+            gateway.call("install", "--site", one.id, str(bundle_file(folder)))
+            gateway.call("config", "set", f"sites.{one.id}.backend", backend)
+        with running(python, gateway, "messages") as pid:
+            for one in sites:
+                field.stream(one, site_data(900), YEAR_END_S, YEAR_END_S + 3 * DAY_S)
+            return peak_mb(Path(f"/proc/{pid}/status").read_text())
+
+
+def idle_percent(folder: Path, python: Path) -> float:
+    with embedded_broker() as port, closing(Substations(port)) as field:
+        gateway = GatewayHome(folder / "idle", site(900), port)
+        gateway.call("install", str(bundle_file(folder)))
+        with running(python, gateway, "real") as pid:
+            wait_for(lambda: field.payloads["site"], "the first forecast")
+            before_s = cpu_s(pid)
+            time.sleep(IDLE_S)
+            return 100 * (cpu_s(pid) - before_s) / IDLE_S
+
+
+def start_up(folder: Path) -> Iterator[Result]:
+    def median_s(*arguments: object) -> float:
+        command = [sys.executable, "-P", *map(str, arguments)]
+        return median(seconds(lambda: subprocess.run(command, stdout=subprocess.DEVNULL)) for _ in range(15))
+
+    numpy_s = median_s("-c", "import numpy")
+    for name, arguments in {
+        "heatcast --help": ("-m", "trainer", "--help"),
+        "heatcast-gateway --help": ("-m", "edge", "--help"),
+        "heatcast-gateway status": ("-m", "edge", "--home", folder / "auto-1", "status"),
+    }.items():
+        taken_s = median_s(*arguments)
+        measured = f"{1e3 * taken_s:.0f} ms; importing numpy {1e3 * numpy_s:.0f} ms"
+        yield Result(f"`{name}`", measured, "twice numpy", taken_s <= 2 * numpy_s)
+
+
+def run(folder: Path, plain_python: Path) -> Iterator[Result]:
+    probe = f"{BARE_IMPORTS}; print(open('/proc/self/status').read())"
+    bare_mb = peak_mb(
+        subprocess.run([plain_python, "-c", probe], capture_output=True, text=True, check=True).stdout
+    )
+    plain_mb = gateway_mb(folder, plain_python, "auto")
+    measured = f"{plain_mb:.1f} MB; bare imports {bare_mb:.1f} MB: {plain_mb / bare_mb:.2f} times"
+    yield Result("Peak memory: plain install, one site", measured, "1.5 times", plain_mb <= 1.5 * bare_mb)
+    yield Result("Peak memory: ten sites", f"{gateway_mb(folder, plain_python, 'auto', 10):.0f} MB")
+    for backend, name in (("tflite", "LiteRT"), ("onnx", "onnxruntime")):
+        yield Result(
+            f"Peak memory: one site on {name}", f"{gateway_mb(folder, Path(sys.executable), backend):.0f} MB"
+        )
+    percent = idle_percent(folder, plain_python)
+    yield Result("Idle gateway", f"{percent:.2f} % of a core", "0.5 %", percent < 0.5)
+    yield from start_up(folder)
+    path = bundle_file(folder)
+    with zipfile.ZipFile(path) as archive:
+        onnx_kb, tflite_kb = (archive.getinfo(f"model.{kind}").file_size / 1e3 for kind in ("onnx", "tflite"))
+    bundle_kb = path.stat().st_size / 1e3
+    measured = f"{bundle_kb:.0f} kB; ONNX {onnx_kb:.0f} kB, TFLite {tflite_kb:.0f} kB"
+    yield Result("Bundle", measured, "1 MB; 150 kB each", bundle_kb < 1000 and max(onnx_kb, tflite_kb) < 150)
