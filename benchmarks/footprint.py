@@ -8,12 +8,19 @@ import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
+from paho.mqtt import publish
+
 from benchmarks.common import YEAR_END_S, Result, bundle_file, site, site_data
 from benchmarks.speed import seconds
+from edge.bundle import read_bundle
+from edge.fleet.messages import down_topic
 from edge.times import DAY_S
+from export.archive import bundle_files, zipped
+from export.signing import Signer
 from trainer.demo.rig import GatewayHome, Substations, wait_for
 from trainer.embedded_broker import embedded_broker
 from trainer.simulation import TIMEZONE
@@ -57,6 +64,24 @@ def gateway_mb(folder: Path, python: Path, backend: str, site_count: int = 1) ->
             return peak_mb(Path(f"/proc/{pid}/status").read_text())
 
 
+def fleet_member_mb(folder: Path, python: Path) -> float:
+    """With a connection to the centre, which sends a new model after the first day."""
+    one, signer = site(900), Signer.create(folder / "signing.key")
+    first = read_bundle(bundle_file(folder).read_bytes())
+    second = replace(first, serial=first.serial + 1)
+    with embedded_broker() as port, closing(Substations(port)) as field:
+        gateway = GatewayHome(folder / "member", one, port)
+        gateway.call("install", str(bundle_file(folder)))
+        gateway.join_fleet(port, signer.public_key)
+        with running(python, gateway, "messages") as pid:
+            field.stream(one, site_data(900), YEAR_END_S, YEAR_END_S + DAY_S)
+            signed = signer.bundle(zipped(bundle_files(second)))
+            publish.single(down_topic(one.id, "bundle"), signed, 1, hostname="127.0.0.1", port=port)
+            field.stream(one, site_data(900), YEAR_END_S + DAY_S, YEAR_END_S + 3 * DAY_S)
+            wait_for(lambda: field.payloads[one.id][-1]["model"] == second.name, "the new model")
+            return peak_mb(Path(f"/proc/{pid}/status").read_text())
+
+
 def idle_percent(folder: Path, python: Path) -> float:
     with embedded_broker() as port, closing(Substations(port)) as field:
         gateway = GatewayHome(folder / "idle", site(900), port)
@@ -92,6 +117,9 @@ def run(folder: Path, plain_python: Path) -> Iterator[Result]:
     plain_mb = gateway_mb(folder, plain_python, "auto")
     measured = f"{plain_mb:.1f} MB; bare imports {bare_mb:.1f} MB: {plain_mb / bare_mb:.2f} times"
     yield Result("Peak memory: plain install, one site", measured, "1.5 times", plain_mb <= 1.5 * bare_mb)
+    yield Result(
+        "Peak memory: in a fleet, taking a signed model", f"{fleet_member_mb(folder, plain_python):.0f} MB"
+    )
     yield Result("Peak memory: ten sites", f"{gateway_mb(folder, plain_python, 'auto', 10):.0f} MB")
     for backend, name in (("tflite", "LiteRT"), ("onnx", "onnxruntime")):
         yield Result(

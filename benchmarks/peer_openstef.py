@@ -7,7 +7,6 @@ import json
 import logging
 import sys
 import time
-import warnings
 from datetime import timedelta
 from statistics import median
 
@@ -45,6 +44,5 @@ def main(path: str, step: timedelta) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     logging.disable()
     main(sys.argv[1], timedelta(minutes=int(sys.argv[2])))

@@ -36,7 +36,7 @@ def openstef(python: Path, folder: Path, step_s: int) -> dict[str, float]:
     """It may use every core; Heatcast uses one."""
     data = folder / "peer.csv"
     data.write_text("\n".join(site_data(step_s).between(START_S, YEAR_END_S + DAY_S).clean_csv_lines()))
-    command = [python, Path(__file__).with_name("peer_openstef.py"), data, str(step_s // 60)]
+    command = [python, "-Wignore", Path(__file__).with_name("peer_openstef.py"), data, str(step_s // 60)]
     environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment).stdout)
 
@@ -96,8 +96,9 @@ def run(folder: Path, peer_python: Path) -> Iterator[Result]:
         "15 times",
         keras_s >= 15 * ours_s,
     )
-    (forecast_s, learning_s), peer = gateway_seconds(folder), openstef(peer_python, folder, 900)
-    predict_s = peer["predict_s"]
+    forecast_s, learning_s = gateway_seconds(folder)
+    peers = {step_s: openstef(peer_python, folder, step_s) for step_s in (HOUR_S, 900)}
+    predict_s, hourly_s = peers[900]["predict_s"], peers[HOUR_S]["predict_s"]
     yield Result(
         "One 96-step forecast, from the store to its payload",
         f"{1e3 * forecast_s:.2f} ms; OpenSTEF {1e3 * predict_s:.0f} ms: {predict_s / forecast_s:.0f} times faster",
@@ -105,13 +106,17 @@ def run(folder: Path, peer_python: Path) -> Iterator[Result]:
         predict_s >= 50 * forecast_s,
     )
     yield Result(
+        "The same, against OpenSTEF's 24 hourly steps",
+        f"OpenSTEF {1e3 * hourly_s:.0f} ms: {hourly_s / forecast_s:.0f} times faster",
+    )
+    yield Result(
         "Daily learning, with its forecast",
         f"{1e3 * learning_s:.0f} ms",
         "one OpenSTEF `predict`",
         learning_s <= predict_s,
     )
-    for step_s, peer_s in ((HOUR_S, openstef(peer_python, folder, HOUR_S)["fit_s"]), (900, peer["fit_s"])):
-        year = site_data(step_s).between(START_S, YEAR_END_S)
+    for step_s, peer in peers.items():
+        year, peer_s = site_data(step_s).between(START_S, YEAR_END_S), peer["fit_s"]
         fit_s = min(seconds(partial(train, year, site(step_s), Recipe())) for _ in range(3))
         what = f"Fitting `default` on a year of {step_s // 60}-minute data, warm"
         yield Result(what, f"{fit_s:.2f} s; OpenSTEF {peer_s:.2f} s", "no slower", fit_s <= peer_s)

@@ -58,9 +58,7 @@ def show_night(count: int, seed: int, say: Callable[[str], None]) -> None:
         for site, series in sites.items():
             gateway, export = GatewayHome(folder / site.id, site, port), folder / f"{site.id}.csv"
             export.write_text("\n".join(series.between(START_S, _STREAM_S).clean_csv_lines()))
-            gateway.call(
-                "config", "set", "fleet.host", "127.0.0.1", f"fleet.port={port}", "fleet.trusted_keys", key
-            )
+            gateway.join_fleet(port, key)
             stack.enter_context(gateway.serving())
         fleet.call("import", *map(str, folder.glob("*.csv")), "--timezone", TIMEZONE)
         for site, series in sites.items():

@@ -79,6 +79,11 @@ class GatewayHome(Program):
             f"--broker=127.0.0.1:{port}",
         )
 
+    def join_fleet(self, port: int, public_key: str) -> None:
+        self.call(
+            "config", "set", "fleet.host=127.0.0.1", f"fleet.port={port}", "fleet.trusted_keys", public_key
+        )
+
     def serving(self) -> AbstractContextManager[None]:
         return self.running("run", "--clock", "messages")
 
