@@ -52,7 +52,7 @@ class Run:
         with self.stations.transaction() as stations:
             station = stations["site"]
             for topic, payload in messages:
-                take_by_message_clock(station, topic, json.dumps(payload).encode(), False)
+                take_by_message_clock(station, topic, json.dumps(payload).encode(), False, time.time())
             station.flush(station.intake.get("clock_s"))
             station.outbox.clear()
         return time.perf_counter() - start_s

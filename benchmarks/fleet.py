@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
@@ -33,8 +33,8 @@ FIRST_S = floor_to_step(START_S, DAY_S)
 END_S = FIRST_S + 365 * DAY_S
 
 
-def year_of_uploads(site_id: str, seed: int) -> tuple[list[Upload], int]:
-    """Also the bytes that hourly uploads take in a day."""
+def year_of_uploads(site_id: str, seed: int) -> tuple[list[Upload], list[bytes]]:
+    """Also a day's hourly uploads, packed."""
     series = simulate(367, HOUR_S, seed, start_s=FIRST_S)
     weather = weather_source(series, "noisy", seed=seed)
 
@@ -53,17 +53,24 @@ def year_of_uploads(site_id: str, seed: int) -> tuple[list[Upload], int]:
     )  # fmt: skip
     latest = replace(forecasts[-1].series, columns={"load_kw": forecasts[-1].series["load_kw"]})
     hourly = [
-        Upload("origin", 0, 0, report, [days[-1], *forecasts[-1:] * (h % 3 == 0)], latest) for h in range(24)
+        Upload("origin", 2, 2, report, [days[-1], *forecasts[-1:] * (h % 3 == 0)], latest) for h in range(24)
     ]
     uploads = [
         Upload("origin", 0, 1, report, days, latest),
         Upload("origin", 1, 2, report, forecasts, latest),
     ]
-    return uploads, sum(len(pack_upload(upload)) for upload in hourly)
+    return uploads, list(map(pack_upload, hourly))
 
 
-def night(centre: Centre) -> tuple[dict[str, int], float, float, int, int]:
-    """The summary, seconds, CPU-seconds, and the peak resident bytes of the command alone and with its workers."""
+@dataclass(frozen=True)
+class Night:
+    summary: dict[str, int]
+    seconds: float
+    cpu_s: tuple[float, float]  # this and the next: the command alone, and with its workers
+    peak_bytes: tuple[int, int]
+
+
+def night(centre: Centre) -> Night:
     command = [sys.executable, "-m", "trainer", "fleet", "--home", str(centre.path), "retrain", "--json"]
     own_bytes = total_bytes = 0
     cpu_s: dict[int, float] = {}
@@ -78,44 +85,52 @@ def night(centre: Centre) -> tuple[dict[str, int], float, float, int, int]:
                 cpu_s |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
             time.sleep(0.2)
         output.seek(0)
-        return json.load(output), time.monotonic() - started_s, sum(cpu_s.values()), own_bytes, total_bytes
+        seconds, cpu = time.monotonic() - started_s, (cpu_s[process.pid], sum(cpu_s.values()))
+        return Night(json.load(output), seconds, cpu, (own_bytes, total_bytes))
 
 
-def measure(count: int) -> list[str]:
+def measure(count: int) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
-        centre, daily_bytes = Centre(Path(folder)), 0
+        centre, daily_bytes, collecting_s = Centre(Path(folder)), 0, 0.0
         Signer.create(centre.key_path)
         with centre.store(create=True) as db:
             for number in range(count):
-                uploads, bytes_a_day = year_of_uploads(f"sub{number}", number)
-                daily_bytes += bytes_a_day
+                uploads, hourly = year_of_uploads(f"sub{number}", number)
+                daily_bytes += sum(map(len, hourly))
                 with transaction(db):
                     for upload in uploads:
                         store_upload(db, unpack_upload(pack_upload(upload)), time.time())
+                started_s = time.perf_counter()
+                for payload in hourly:
+                    with transaction(db):
+                        store_upload(db, unpack_upload(payload), time.time())
+                collecting_s += time.perf_counter() - started_s
         disk_bytes = centre.store_path.stat().st_size
-        summary, seconds, cpu_s, own_bytes, total_bytes = night(centre)
+        done = night(centre)
         with centre.store() as db:
             bundle_bytes = db.execute("SELECT avg(length(payload)) FROM outbox").fetchone()[0] or 0
-    return [
-        str(count),
-        f"{summary['shipped']} / {summary['failed']}",
-        f"{seconds:.0f}",
-        f"{count * HOUR_S / seconds:,.0f}",
-        f"{cpu_s / count:.1f}",
-        f"{own_bytes / 1e6:.0f} / {total_bytes / 1e6:,.0f}",
-        *(f"{size / 1e3:.0f}" for size in (daily_bytes / count, bundle_bytes, disk_bytes / count)),
-    ]
+    return {
+        "Sites": str(count),
+        "Shipped / failed": "{shipped} / {failed}".format(**done.summary),
+        "The night, s": f"{done.seconds:.0f}",
+        "Sites an hour": f"{count * HOUR_S / done.seconds:,.0f}",
+        "CPU-s a site: `retrain` alone / with workers": " / ".join(f"{s / count:.2f}" for s in done.cpu_s),
+        "Peak MB: `retrain` alone / with workers": " / ".join(f"{b / 1e6:,.0f}" for b in done.peak_bytes),
+        "Storing one upload, ms": f"{1e3 * collecting_s / count / 24:.1f}",
+        "Uploads, kB a site and day": f"{daily_bytes / count / 1e3:.0f}",
+        "Bundle, kB": f"{bundle_bytes / 1e3:.0f}",
+        "Store, kB a site": f"{disk_bytes / count / 1e3:.0f}",
+    }
 
 
 @click.command()
 @click.argument("counts", metavar="[SITES]...", nargs=-1, type=click.IntRange(1))
 def main(counts: tuple[int, ...]) -> None:
-    click.echo(
-        "| Sites | Shipped / failed | Seconds | Sites an hour | CPU-s a site | Peak MB, alone / with workers "
-        "| Upload, kB a site and day | Bundle, kB | Disk, kB a site |\n" + "|---" * 9 + "|"
-    )
-    for count in counts or (20, 200):
-        click.echo(f"| {' | '.join(measure(count))} |")
+    columns = [measure(count) for count in counts or (20, 200)]
+    for number, name in enumerate(columns[0]):
+        click.echo(f"| {' | '.join([name, *(column[name] for column in columns)])} |")
+        if not number:
+            click.echo("|---" * (len(columns) + 1) + "|")
 
 
 if __name__ == "__main__":
