@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from edge.series import Floats
-from trainer.reading.cells import Texts
+from trainer.reading.sheet import Texts
 
 GAP = (
     r"(?i)^(|[-–—?*.x_]+|#.*|-?nan|-?inf(inity)?|n[./]? ?[adv]\.?|<na>|nat|null|nil|none|missing|unknown"

@@ -15,8 +15,8 @@ from edge.series import Floats
 from edge.times import DAY_S, HOUR_S
 from firmware_config.errors import HeatcastError
 from trainer.reading import words
-from trainer.reading.cells import Texts
 from trainer.reading.numbers import NUMBER, Numerals, matches
+from trainer.reading.sheet import Texts
 
 _DATE = (
     r"\d{1,4}[-/]\d{1,2}[-/]\d{1,4}|\d{1,4}\. ?\d{1,2}\. ?\d{4}|\d{1,4}\.\d{1,2}\.\d{1,2}\b"

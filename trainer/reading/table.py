@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from edge.series import Integers
 from firmware_config.errors import HeatcastError
 from trainer.reading import words
-from trainer.reading.cells import HEAD_ROWS, Sheet, Texts
 from trainer.reading.numbers import GAP, NUMBER, Numerals, matches
+from trainer.reading.sheet import HEAD_ROWS, Sheet, Texts
 from trainer.reading.stamps import CLOCK, DATED
 
 _SAMPLE_CELLS = 2000

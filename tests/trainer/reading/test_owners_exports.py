@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 
 from tests.support.exports import (
     AUTUMN,
@@ -167,6 +168,18 @@ def test_a_workbook_with_a_cover_a_summary_and_weather_on_its_own_sheet(tmp_path
             sheet.append(row)
     book.save(tmp_path / "report.xlsx")
     assert_is_the_substation(read(tmp_path / "report.xlsx").series)
+
+
+def test_a_workbook_of_excel_97(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Meter")
+    styles = [xlwt.easyxf(num_format_str=spelling) for spelling in ("dd.mm.yyyy", "hh:mm", "0.0", "0.0")]
+    rows = lines(lambda t, kw, c: [t.date(), t.time(), kw, c])
+    for number, row in enumerate([["Date", "Time", "Power kW", "Outdoor °C"], *rows]):
+        for column, cell in enumerate(row):
+            sheet.write(number, column, cell, styles[column])
+    book.save(tmp_path / "report.xls")
+    assert_is_the_substation(read(tmp_path / "report.xls").series)
 
 
 def test_parquet_with_the_times_as_its_index(tmp_path):
