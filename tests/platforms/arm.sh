@@ -20,6 +20,7 @@ if [[ ! -x $work/python ]]; then
   mmdebstrap --quiet --variant=extract --arch="$arch" \
     --include=python3-numpy,python3-cryptography,python3-hypothesis,python3-jsonschema,libstdc++6 \
     bookworm "$work/root" "$sources"
+  rm -rf "${work:?}/root/dev"  # qemu would prefer it to the host's, and it has no terminals
   wheels=(click paho-mqtt pytest tzdata)
   [[ $arch == armhf ]] || wheels+=(numpy onnxruntime ai-edge-litert)
   "${HOST_PYTHON:-python3}" -m pip install --quiet --constraint constraints.txt --target "$work/wheels" --no-compile \
@@ -41,4 +42,4 @@ SCRIPT
 fi
 
 "$work/python" -m tests.platforms.forecasts check "${backends[@]}"
-"$work/python" -m pytest -q "$@"
+HEATCAST_TEST_DEADLINE_S=900 "$work/python" -m pytest -q "$@"

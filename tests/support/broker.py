@@ -13,7 +13,7 @@ from contextlib import ExitStack
 import paho.mqtt.client as mqtt
 import pytest
 
-DEADLINE_S = 120
+DEADLINE_S = int(os.environ.get("HEATCAST_TEST_DEADLINE_S", 120))
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/usr/local/sbin")
 
 
