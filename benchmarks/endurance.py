@@ -34,11 +34,20 @@ class Week:
     memory_mb: float
     store_mb: float
     step_ms: float  # a step's last reading: metering, forecast and commit
+    step_over_yardstick: float
     written_mb_per_day: float
 
 
 def _own(file: str, key: str) -> int:
     return int(re.findall(rf"{key}:\s+(\d+)", Path(f"/proc/self/{file}").read_text())[0])
+
+
+def _yardstick_s() -> float:
+    """Fixed work, timed beside each step: a shared machine's own speed drifts twofold within minutes."""
+    start_s, values = time.perf_counter(), np.arange(200.0)
+    for _ in range(30):
+        values = np.sort(json.loads(json.dumps(values.tolist())))
+    return time.perf_counter() - start_s
 
 
 class Run:
@@ -57,7 +66,8 @@ class Run:
             station.outbox.clear()
         return time.perf_counter() - start_s
 
-    def _one_day(self, commit_minutes: int) -> list[float]:
+    def _one_day(self, commit_minutes: int) -> list[tuple[float, float]]:
+        """The seconds of each step, and of the yardstick."""
         start_s, steps_s, held = YEAR_END_S + self.day * DAY_S, [], []
         ahead = self.series.between(start_s, start_s + 3 * DAY_S)
         for minute in range(1440):
@@ -73,7 +83,8 @@ class Run:
             held.append(("meter", {"time": start_s + 60 * (minute + 1), "kwh": round(self.register_kwh, 1)}))
             if len(held) == commit_minutes:
                 taken_s, held = self._take(held), []
-                steps_s += [taken_s] * (minute % 15 == 14)
+                if minute % 15 == 14:
+                    steps_s.append((taken_s, _yardstick_s()))
         self.day += 1
         return steps_s
 
@@ -83,10 +94,14 @@ class Run:
         while self.day < day - SAMPLED_DAYS:
             self._one_day(commit_minutes=60)
         written = _own("io", "wchar")
-        step_s = median(np.concatenate([self._one_day(commit_minutes=1) for _ in range(SAMPLED_DAYS)]))
+        step_s, yardstick_s = np.vstack([self._one_day(commit_minutes=1) for _ in range(SAMPLED_DAYS)]).T
         written_mb = (_own("io", "wchar") - written) / 1e6 / SAMPLED_DAYS
         return Week(
-            _own("status", "VmRSS") / 1e3, self.home.store_path.stat().st_size / 1e6, 1e3 * step_s, written_mb
+            _own("status", "VmRSS") / 1e3,
+            self.home.store_path.stat().st_size / 1e6,
+            1e3 * median(step_s),
+            median(step_s / yardstick_s),
+            written_mb,
         )
 
     def add_history(self, years: int) -> None:
@@ -130,12 +145,12 @@ def run(folder: Path) -> Iterator[Result]:
     yield Result(
         f"Memory's growth: {stages}", "0, {:+.1f}, {:+.1f} MB".format(*grown_mb), "flat", max(grown_mb) < 2
     )
-    times_ms = [week.step_ms for week in (early, late, long)]
+    growth = [week.step_over_yardstick / early.step_over_yardstick for week in (late, long)]
     yield Result(
         "A step's metering, forecast and commit, at the same stages",
-        "{:.1f}, {:.1f}, {:.1f} ms".format(*times_ms),
+        "{:.1f} ms, then {:.2f} and {:.2f} times that".format(early.step_ms, *growth),
         "flat",
-        max(times_ms) < 1.25 * early.step_ms,
+        max(growth) < 1.25,
     )
     yield Result(
         f"Store keeping {RETENTION_DAYS} days, at the first two stages",

@@ -12,8 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-from paho.mqtt import publish
-
 from benchmarks.common import YEAR_END_S, Result, bundle_file, site, site_data
 from benchmarks.speed import seconds
 from edge.bundle import read_bundle
@@ -76,7 +74,7 @@ def fleet_member_mb(folder: Path, python: Path) -> float:
         with running(python, gateway, "messages") as pid:
             field.stream(one, site_data(900), YEAR_END_S, YEAR_END_S + DAY_S)
             signed = signer.bundle(zipped(bundle_files(second)))
-            publish.single(down_topic(one.id, "bundle"), signed, 1, hostname="127.0.0.1", port=port)
+            field.send(down_topic(one.id, "bundle"), signed)
             field.stream(one, site_data(900), YEAR_END_S + DAY_S, YEAR_END_S + 3 * DAY_S)
             wait_for(lambda: field.payloads[one.id][-1]["model"] == second.name, "the new model")
             return peak_mb(Path(f"/proc/{pid}/status").read_text())

@@ -128,15 +128,15 @@ class Substations:
                 if (time_s - start_s) % WEATHER_EVERY_S == 0:
                     ahead = weather(time_s, time_s + WEATHER_EVERY_S + site.horizon_s + site.step_s)[0]
                     if points := [point for point in _rows(ahead, EXPECTED_QUANTITIES) if len(point) > 1]:
-                        self._publish(site, "weather", {"points": points})
+                        self.send(f"heatcast/{site.id}/weather", json.dumps({"points": points}))
                 if "load_kw" in reading:
-                    self._publish(site, "meter", reading)
+                    self.send(f"heatcast/{site.id}/meter", json.dumps(reading))
                     last_issue = format_time(time_s + site.step_s)
             wait_for(lambda due=last_issue: due <= (heard[-1]["issued"] if heard else ""), "a forecast")  # type: ignore[misc]
             progress((day.end_s - start_s) / (end_s - start_s))
 
-    def _publish(self, site: Site, kind: str, payload: dict[str, Any]) -> None:
-        self._client.publish(f"heatcast/{site.id}/{kind}", json.dumps(payload), qos=1)
+    def send(self, topic: str, payload: bytes | str) -> None:
+        self._client.publish(topic, payload, qos=1)
 
     def forecasts(self, site: Site) -> list[Forecast]:
         return [
