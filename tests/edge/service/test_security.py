@@ -8,7 +8,7 @@ import pytest
 
 from edge.metering import MAX_PAYLOAD_BYTES
 from edge.onsite.listening import visiting
-from edge.service.link import wait_for_traffic
+from edge.service.link import _PACKET_MARGIN_BYTES, wait_for_traffic
 from edge.times import HOUR_S
 from firmware_config.settings import Broker
 from tests.support.broker import wait_for
@@ -120,7 +120,9 @@ def test_a_huge_message_is_never_held_whole(broker, peer, tmp_path):
     with visiting(Broker("127.0.0.1", broker.port), tmp_path, [METER]) as link:
         peer.send_all([(METER, bytes(5_000_000)), (METER, b"next")])
         wait_for(lambda: [wait_for_traffic([link], 0.01) for _ in range(20)] and len(link.inbox) == 2)
-        assert MAX_PAYLOAD_BYTES < len(link.inbox[0].payload) < 2 * MAX_PAYLOAD_BYTES
+        assert (
+            MAX_PAYLOAD_BYTES < len(link.inbox[0].payload) <= MAX_PAYLOAD_BYTES + _PACKET_MARGIN_BYTES + 65536
+        )
         assert link.inbox[1].payload == b"next"
 
 
