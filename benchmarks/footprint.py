@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -94,7 +95,8 @@ def idle_percent(folder: Path, python: Path) -> float:
 def start_up(folder: Path) -> Iterator[Result]:
     def median_s(*arguments: object) -> float:
         command = [sys.executable, "-P", *map(str, arguments)]
-        return median(seconds(lambda: subprocess.run(command, stdout=subprocess.DEVNULL)) for _ in range(15))
+        start = partial(subprocess.run, command, stdout=subprocess.DEVNULL, check=True)
+        return median(seconds(start) for _ in range(15))
 
     numpy_s = median_s("-c", "import numpy")
     for name, arguments in {
