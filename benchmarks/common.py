@@ -1,9 +1,11 @@
 """The simulated site that every performance benchmark uses, and how results are reported."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import click
 import numpy as np
 
 from edge.forecasting.low_pass import low_pass
@@ -25,6 +27,14 @@ class Result:
     def __str__(self) -> str:
         verdict = {True: "met", False: "**missed**", None: ""}[self.met]
         return f"| {self.what} | {self.measured} | {self.target} | {verdict} |"
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """As Markdown, each row as soon as it comes. The first is the header."""
+    for number, row in enumerate(rows):
+        click.echo(f"| {' | '.join(row)} |")
+        if not number:
+            click.echo("|---" * len(row) + "|")
 
 
 @cache

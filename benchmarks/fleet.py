@@ -17,6 +17,7 @@ from pathlib import Path
 import click
 import psutil
 
+from benchmarks.common import print_table
 from edge.fleet.messages import Item, Report, Upload, pack_upload, unpack_upload
 from edge.series import Series
 from edge.storage.changes import Kind
@@ -127,10 +128,7 @@ def measure(count: int) -> dict[str, str]:
 @click.argument("counts", metavar="[SITES]...", nargs=-1, type=click.IntRange(1))
 def main(counts: tuple[int, ...]) -> None:
     columns = [measure(count) for count in counts or (20, 200)]
-    for number, name in enumerate(columns[0]):
-        click.echo(f"| {' | '.join([name, *(column[name] for column in columns)])} |")
-        if not number:
-            click.echo("|---" * (len(columns) + 1) + "|")
+    print_table([name, *(column[name] for column in columns)] for name in columns[0])
 
 
 if __name__ == "__main__":

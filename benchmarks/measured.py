@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from benchmarks.common import print_table
 from edge.forecasting.site import Site
 from trainer.backtesting.backtest import Backtest
 from trainer.cli.model_options import seconds_at
@@ -48,8 +49,7 @@ def command(*studies: Callable[[Path], Rows]) -> click.Command:
         for name in names or by_name:
             started_s = time.monotonic()
             click.echo(f"{by_name[name].__doc__}\n")
-            for number, row in enumerate(by_name[name](data)):
-                click.echo(f"| {' | '.join(row)} |" + ("" if number else "\n" + "|---" * len(row) + "|"))
+            print_table(by_name[name](data))
             click.echo(f"\n{time.monotonic() - started_s:.0f} s\n")
 
     return main
