@@ -52,6 +52,12 @@ def digest(payload: bytes) -> str:
     return hashlib.sha256(payload).hexdigest()[:16]
 
 
+def fault_code(fault: str) -> str:
+    """A fault is spelled `code: detail`. A gateway also sends bare sentences about its model, which are `other`."""
+    code = fault.partition(":")[0]
+    return code if code.isascii() and code.isidentifier() and len(code) <= 40 else "other"
+
+
 @dataclass(frozen=True)
 class Report:
     """A site as its gateway sees it. Every upload carries one."""
@@ -89,7 +95,7 @@ class Report:
 
     def has_fault(self, code: Code) -> bool:
         """Faults travel as text, since a gateway may know codes that its centre does not."""
-        return any(fault.partition(":")[0] == code for fault in self.faults)
+        return code in map(fault_code, self.faults)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The codes of faults, and what to do about each."""
+"""What to do about each fault, by its code."""
 
 from edge.core.causes import Cause
 
@@ -20,12 +20,6 @@ _ADVICE = {cause.value: cause.advice for cause in Cause} | {
     "store_unwritable": "Free space on the gateway's disk, or replace its card.",
     "store_damaged": "Replace the gateway's card.",
 }
-
-
-def fault_code(fault: str) -> str:
-    """A fault is spelled `code: detail`, but a gateway also sends bare sentences about its model."""
-    code = fault.partition(":")[0]
-    return code if code.isascii() and code.isidentifier() and len(code) <= 40 else "other"
 
 
 def advice_on(code: str) -> str:

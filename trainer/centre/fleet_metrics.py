@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from edge.core.reasons import Quality
+from edge.protocol.fleet_messages import fault_code
 from trainer.centre.changes.finding import Verdict
 from trainer.centre.changes.stored_changes import read_changes
-from trainer.centre.fault_advice import fault_code
 from trainer.centre.fleet_health import FleetHealth, fleet_health
 from trainer.centre.fleet_store import Centre
 from trainer.centre.gate import Outcome

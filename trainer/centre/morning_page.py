@@ -9,9 +9,10 @@ from statistics import mode
 from zoneinfo import ZoneInfo
 
 from edge.core.times import DAY_S, duration
+from edge.protocol.fleet_messages import fault_code
 from trainer.centre.changes.finding import Finding, Verdict
 from trainer.centre.changes.stored_changes import read_changes
-from trainer.centre.fault_advice import advice_on, fault_code
+from trainer.centre.fault_advice import advice_on
 from trainer.centre.fleet_health import FleetHealth, SiteHealth, fleet_health
 from trainer.centre.gate import Outcome
 from trainer.centre.gateway_presence import GatewayState

@@ -12,7 +12,9 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from edge.core.migration import migrate
+from edge.core.reasons import Code
 from edge.core.times import DAY_S, HOUR_S
+from edge.protocol.fleet_messages import fault_code
 from edge.protocol.mqtt_link import Delivery
 from edge.protocol.presence import Announcement, presence_topic
 from tests.support.broker import free_port, wait_for
@@ -22,7 +24,6 @@ from tests.support.gateway import JANUARY_S, ROOT, reading
 from tests.support.uploads import healthy_upload, store
 from trainer.centre.collector import store_upload
 from trainer.centre.collector_pulse import PulseKeeper
-from trainer.centre.fault_advice import fault_code
 from trainer.centre.fleet_health import fleet_health
 from trainer.centre.fleet_store import MIGRATIONS, Centre
 from trainer.centre.gateway_presence import take_presence
@@ -214,6 +215,16 @@ def test_prometheus_takes_the_metrics_and_the_alerts_fire_on_them(fleet):
     for word in set(rules.replace("(", " ").replace(")", " ").replace("{", " ").split()):
         assert not word.startswith("heatcast_") or f"# TYPE {word} gauge" in text
     subprocess.run(["promtool", "test", "rules", ROOT / "tests/trainer/centre/alert_cases.yml"], check=True)
+
+
+def test_the_table_and_the_metrics_give_a_fault_the_same_code(fleet):
+    faults = ["unfamiliar_load: 3.6 times: check the unit", "The model is damaged: install it again"]
+    upload = healthy_upload(faults=faults)
+    store(fleet, upload)
+    status, metrics = fleet("status"), fleet("metrics")
+    assert "unfamiliar_load, other\n" in status and f"sub7: {faults[1]}" in status
+    assert 'code="unfamiliar_load"} 1' in metrics and 'code="other"} 1' in metrics
+    assert upload.report.has_fault(Code.UNFAMILIAR_LOAD) and not upload.report.has_fault(Code.CLOCK_BEHIND)
 
 
 def test_the_mornings_page_names_who_needs_a_visit_and_fits_a_phone(fleet, tmp_path):

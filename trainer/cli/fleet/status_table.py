@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from edge.core.times import duration
+from edge.protocol.fleet_messages import fault_code
 from trainer.centre.fleet_health import FleetHealth
 from trainer.cli.output import table
 
@@ -32,7 +33,7 @@ def status_text(status: dict[str, Any]) -> str:
                 _figure(site["rmse_over_yesterday"]),
                 site["decision"]["outcome"] if site["decision"] else "-",
                 ", ".join(site["waiting"]) or "-",
-                ", ".join(fault.partition(":")[0][:30] for fault in site["faults"]) or "-",
+                ", ".join(map(fault_code, site["faults"])) or "-",
             ]
         )
     parts = [
