@@ -1,5 +1,6 @@
 """What the operator has announced: when heating is on, and when the supply is shut down."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -47,7 +48,10 @@ def _time_s(text: str, zone: tzinfo, days_on: int) -> int:
     try:
         when = datetime.combine(date.fromisoformat(text) + timedelta(days_on), time())
     except ValueError:
-        when = datetime.fromisoformat(text)
+        # Danes and Finns write 10.30, which Python would take for ten o'clock and 0.3 seconds.
+        when = datetime.fromisoformat(re.sub(r"(?<=[Tt\s]\d\d)\.(?=\d\d(?!\d))", ":", text, count=1))
+        if when.microsecond and not re.search(r":\d\d:\d\d[.,]", text):
+            raise
     if not 1970 < when.year < 2200:
         raise ValueError
     return int((when if when.tzinfo else when.replace(tzinfo=zone)).timestamp())

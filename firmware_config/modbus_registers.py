@@ -12,7 +12,7 @@ FORMATS = {
     "float32": ">f", "float64": ">d",
 }  # fmt: skip
 _TERM = re.compile(r"(\d{1,6}|0x[\da-f]{1,4}):(\w+)(?:\*(-?\d*\.?\d+(?:e-?\d)?))?", re.ASCII)
-_UNIT_CODE = re.compile(r"(.+)\sin\s+(\d{1,5})\s*\((.+)\)\s*", re.ASCII)
+_UNIT_CODE = re.compile(r"(.+)\sin\s+(\d{1,5})\s*\((.+)\)\s*", re.ASCII | re.IGNORECASE)
 _ADDRESSES = 65536
 
 
@@ -43,11 +43,17 @@ class Formula:
 
 def parse_formula(text: str, key: str, unit: Unit) -> Formula:
     """`key` names the setting in errors, and `unit` is the one that the number is wanted in."""
+    text = " ".join(text.split())  # also the no-break spaces of a manual's PDF
+    if not text:
+        raise HeatcastError(f'{key} is missing. Say where the number is, as in {key} = "6013:uint32*0.1".')
     stated = _UNIT_CODE.fullmatch(text)
     terms = tuple(_term(part, key) for part in (stated[1] if stated else text).split("+"))
     formula = Formula(terms)
     if stated:
-        units = tuple(unit_of(name.strip(), (unit.dimension,), key) for name in stated[3].split(","))
+        names = [name.strip() for name in stated[3].split(",")]
+        if not all(names):
+            raise HeatcastError(f"{key} has an empty unit. Name one for each code, as in (MWh,kWh,GJ).")
+        units = tuple(unit_of(name, (unit.dimension,), key) for name in names)
         formula = Formula(terms, int(stated[2]), units)
     if max(formula.addresses) >= _ADDRESSES:
         raise HeatcastError(f"{key} goes past address 65535. A manual's 400010 or 40010 is address 9.")
@@ -55,6 +61,8 @@ def parse_formula(text: str, key: str, unit: Unit) -> Formula:
 
 
 def _term(text: str, key: str) -> Term:
+    if re.search(r"\*\s*-?\d+,\d", text):
+        raise HeatcastError(f"{key} has {text.strip()!r}. Write the factor with a decimal point, as in 0.1.")
     found = _TERM.fullmatch(re.sub(r"\s*([:*])\s*", r"\1", text.strip().lower()))
     factor = float(found[3] or 1) if found else 0
     if not found or not factor or found[2] not in FORMATS:

@@ -35,9 +35,10 @@ class Device:
 
 
 def device_at(address: str) -> Device:
+    address = address.strip()
     if address.startswith("/"):
         return Device(address, None, is_rtu=True)
-    found = _NETWORK.fullmatch(address.strip())
+    found = _NETWORK.fullmatch(address)
     if not found or not 0 < int(found["port"] or 502) < 65536:
         raise HeatcastError(
             f"modbus cannot be {address!r}. Write HOST, HOST:PORT, rtu+tcp://HOST:PORT, "

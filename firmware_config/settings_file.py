@@ -1,5 +1,6 @@
 """Reads settings.toml. A *document* is the file as nested dictionaries."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,27 +19,39 @@ from firmware_config.settings import (
     Weather,
 )
 from firmware_config.sources import Source
-from firmware_config.tables import Table, build, refuse_unknown, settings_of, table_at
+from firmware_config.tables import Table, UnknownSetting, build, refuse_unknown, settings_of, table_at
 from firmware_config.units import DIMENSIONS
 
 KeyPath = tuple[str, ...]
 SHARED_TABLES = {"broker": Broker, "storage": Storage, "outputs": Outputs, "fleet": Fleet}
+# What a line that is not TOML may look like, and the fix. The line itself is never shown: it may hold a password.
+_SLIPS = {
+    "^\\s*```": "Delete that line, which only marks the text as code",
+    '^[^"#]*[\u00a0\u202f]': "That line has a no-break space, as text from a web page may. Type its spaces anew",
+    r"^[^=]*=\s*-?\d+(,\d|[\d.]* +\w)": "A number takes a decimal point and no unit, and text needs quotes",
+}
 
 
 def read_document(path: Path) -> Table:
+    with open_text(path) as file:
+        text = file.read()
     try:
-        with open_text(path) as file:
-            document = tomllib.loads(file.read())
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise HeatcastError(
-            f'{path} is not valid TOML: {error}. Correct that line; text needs straight quotes, as in step = "1h".'
-        ) from None
+        raise HeatcastError(f"{path} is not valid TOML: {error}. {_fix(text, error)}.") from None
     version = document.get("version", SETTINGS_VERSION)
     if str(version) != str(SETTINGS_VERSION):
         raise HeatcastError(
             f"{path} has format version {version!r}; this release reads {SETTINGS_VERSION}. Upgrade Heatcast."
         )
     return document
+
+
+def _fix(text: str, error: Exception) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    usual = 'Correct that line; text needs straight quotes, as in step = "1h"'
+    return next((fix for slip, fix in _SLIPS.items() if re.search(slip, line)), usual)
 
 
 def read_settings(path: Path) -> Settings:
@@ -50,6 +63,26 @@ def read_settings(path: Path) -> Settings:
 
 
 def parse_settings(document: Table) -> Settings:
+    try:
+        return _settings(document)
+    except UnknownSetting as error:
+        if places := _places_of(error.key):
+            raise HeatcastError(f"{error.problem} It belongs {' or '.join(places)}.") from None
+        raise
+
+
+def _places_of(key: str) -> list[str]:
+    """A line that is added at the end of the file lands in whichever table comes last."""
+    from firmware_config.modbus_source import ModbusSource
+
+    kinds = {**SHARED_TABLES, "sites.ID": SiteSettings, "sites.ID.weather": Weather}
+    places = [f"under [{name}]" for name, kind in kinds.items() if key in settings_of(kind)]
+    sources = {"with a topic": Source, "on Modbus": ModbusSource}
+    fitting = [name for name, kind in sources.items() if key in settings_of(kind)]
+    return [*places, f"to a source {' or '.join(fitting)}"] if fitting else places
+
+
+def _settings(document: Table) -> Settings:
     refuse_unknown(document, ["version", *SHARED_TABLES, "sites"], "the file's top level")
     shared: dict[str, Any] = {
         name: build(kind, table_at(document, name, name), name) for name, kind in SHARED_TABLES.items()

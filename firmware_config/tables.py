@@ -16,7 +16,18 @@ _T = TypeVar("_T")
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
-_SYNONYMS = {"60min": "1h", "metno": "met_norway"}
+_SYNONYMS = {
+    "60min": "1h", "metno": "met_norway", "register": "total", "n": "none", "e": "even", "o": "odd",
+    "abcd": "high_first", "cdab": "low_first", "badc": "high_first_swapped", "dcba": "low_first_swapped",
+}  # fmt: skip
+
+
+class UnknownSetting(HeatcastError):
+    """A key that its table does not have. `problem` is the message without its hint."""
+
+    def __init__(self, key: str, where: str, hint: str) -> None:
+        self.key, self.problem = key, f"There is no setting {key!r} in {where}."
+        super().__init__(self.problem + hint)
 
 
 def setting(default: Any, description: str, **rules: Any) -> Any:
@@ -50,7 +61,7 @@ def refuse_unknown(table: Mapping[str, Any], known: Iterable[str], where: str) -
     for key in table:
         if key not in known:
             hint = suggestion(key, known) or f" The keys there are {', '.join(known)}."
-            raise HeatcastError(f"There is no setting {key!r} in {where}.{hint}")
+            raise UnknownSetting(key, where, hint)
 
 
 def build(kind: type[_T], table: Mapping[str, Any], where: str, **given: Any) -> _T:
@@ -80,9 +91,16 @@ def typed(setting: Setting, value: Any, key: str) -> Any:
             raise HeatcastError(f"{key} must be text in quotes, saved as UTF-8, not {shown}.")
         return _chosen(value, setting.metadata["choices"], key) if "choices" in setting.metadata else value
     if setting.type == tuple[str, ...]:
-        items = value if isinstance(value, list | tuple) else re.findall(r"[^\s,\[\]\"']+", str(value))
+        items = value if isinstance(value, list | tuple) else _items(str(value))
         return tuple(item.isoformat() if isinstance(item, date) else str(item) for item in items)
     return _number(value, setting, key)
+
+
+def _items(text: str) -> list[str]:
+    """Commas and spaces separate them, except for the spaces within a span of time."""
+    text = re.sub(r"(?<=\d{4}-\d\d-\d\d)\s+(?=\d\d[:.]\d\d)", "T", text)
+    text = re.sub(r"(?<=\d)\s*\.\.\s*(?=\d)", "..", text)
+    return re.findall(r"[^\s,\[\]\"']+", text)
 
 
 def _chosen(value: str, choices: tuple[str, ...], key: str) -> str:

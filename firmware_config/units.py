@@ -60,7 +60,7 @@ _ALIASES = {
     "knots": "kn", "btu/hr": "btu/h", "btuh": "btu/h", "kbtu/hr": "kbtu/h", "mbh": "kbtu/h",
     "mmbtu/hr": "mmbtu/h", "therms": "therm", "kwh/h": "kw", "mwh/h": "mw",
 }  # fmt: skip
-_PLAIN = str.maketrans({"°": "", "º": "", " ": "", "^": "", "²": "2", "³": "3"})
+_PLAIN = str.maketrans({"°": "", "º": "", " ": "", "\u00a0": "", "^": "", "²": "2", "³": "3"})
 
 
 def find_unit(spelling: str) -> Unit | None:

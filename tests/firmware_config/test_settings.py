@@ -1,13 +1,15 @@
 import json
 import stat
 import tomllib
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
 from edge.forecasting.mixing import RULES
 from edge.forecasting.site import STEPS_S
 from firmware_config import settings
+from firmware_config.errors import HeatcastError
+from firmware_config.heating_plan import parse_span
 from firmware_config.reference import example, generated_files
 from firmware_config.settings_file import parse_settings, read_settings
 from firmware_config.tables import settings_of
@@ -107,6 +109,68 @@ def test_settings_saved_on_windows_are_read(path, encoding):
     before = read_settings(path)
     path.write_text("# Kælder\n" + path.read_text(), encoding, newline="\r\n")
     assert read_settings(path) == before
+
+
+MODBUS_METER = '[sites.sub7.sources.load_kw]\nmodbus = "/dev/ttyUSB0 "\nunit = "kWh"\n'
+MQTT_METER = '[sites.sub7.sources.load_kw]\ntopic = "meter"\nunit = "kWh"\n'
+
+
+def site_with(tmp_path, lines):
+    path = tmp_path / "typed.toml"
+    path.write_text(f'[sites.sub7]\ntimezone = "UTC"\n{lines}\n', "utf-8")
+    return read_settings(path).site(None)
+
+
+@pytest.mark.parametrize(
+    "span",
+    [
+        "2027-07-06T06.30..2027-07-09",
+        "2027-07-06 06:30..2027-07-09",
+        "2027-07-06\u00a006.30 .. 2027-07-10 00:00",
+        "2027-07-06T06:30:00.000Z..2027-07-09",
+    ],
+)
+def test_a_span_means_the_same_however_its_time_is_typed(tmp_path, span):
+    site = site_with(tmp_path, f'shutdowns = "{span}, 2027-08-02..2027-08-03 2027-09-01..2027-09-02"')
+    assert len(site.shutdowns) == 3
+    start, end = (datetime.fromtimestamp(each, UTC) for each in parse_span(site.shutdowns[0]))
+    assert (start, end) == (datetime(2027, 7, 6, 6, 30, tzinfo=UTC), datetime(2027, 7, 10, tzinfo=UTC))
+
+
+def test_a_device_can_be_described_as_its_manual_does(tmp_path):
+    lines = 'register = "20:uint32\u00a0IN\u00a022(MWh,\u00a0kWh)"\nword_order = "CDAB"\nparity = "N"'
+    meter = site_with(tmp_path, MODBUS_METER + lines).meter
+    assert (meter.device.name, meter.word_order, meter.parity) == ("/dev/ttyUSB0", "low_first", "none")
+    assert [unit.name for unit in meter.formulas["value"].units] == ["MWh", "kWh"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "advice"),
+    [
+        ("peak_threshold_kw = 120,5", "line 3.*decimal point"),
+        ("peak_threshold_kw = 120 kW", "no unit"),
+        ("peak_threshold_kw =\u00a0120", "no-break space"),
+        ("```", "Delete that line"),
+        ("heating_season = 2026-10-04..2027-05-15", "straight quotes"),
+        ('shutdowns = "2027-07-06T06.5..2027-07-09"', "not a span of time"),
+        ("modbus_port = 502", r"belongs under \[outputs\]"),
+        (MQTT_METER + "peak_threshold_kw = 120", r"belongs under \[sites.ID\]"),
+        (MQTT_METER + "unit_id = 3", "belongs to a source on Modbus"),
+        (MODBUS_METER + 'field = "energy"', "belongs to a source with a topic"),
+        (MODBUS_METER, "register is missing"),
+        (MODBUS_METER + 'register = "6013:uint32*0,1"', "decimal point"),
+        (MODBUS_METER + 'register = "20:uint32 in 22(MWh,,GJ)"', "empty unit"),
+    ],
+)
+def test_a_slip_in_the_file_is_refused_with_its_cause(tmp_path, lines, advice):
+    with pytest.raises(HeatcastError, match=advice):
+        site_with(tmp_path, lines)
+
+
+def test_a_line_that_is_not_toml_is_not_shown(tmp_path):
+    with pytest.raises(HeatcastError) as refusal:
+        site_with(tmp_path, "[broker]\npassword = hunter2")
+    assert "hunter2" not in str(refusal.value)
 
 
 def test_settings_from_a_newer_release_are_left_alone(gateway, path):
