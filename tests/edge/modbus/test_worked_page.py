@@ -1,4 +1,4 @@
-"""The first section of docs/modbus.md, command by command, with a simulated controller and no broker."""
+"""The first section of docs/connect-modbus.md, command by command, with a simulated controller and no broker."""
 
 import re
 import shlex
@@ -12,7 +12,7 @@ from tests.support.broker import free_port, wait_for
 from tests.support.gateway import JANUARY_S, ROOT, seconds
 from tests.support.modbus import ECL310, Device, mbpoll, needs_mbpoll, printed_values
 
-SECTION = (ROOT / "docs/modbus.md").read_text("utf-8").split("\n## ")[1]
+SECTION = (ROOT / "docs/connect-modbus.md").read_text("utf-8").split("\n## ")[1]
 
 
 def pass_half_an_hour(gateway, controller, port):
