@@ -13,13 +13,18 @@ from trainer.demo.simulation import simulate
 
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
 PROGRAMS = {"heatcast": trainer.main, "heatcast-gateway": gateway.main}
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def test_the_command_reference_is_current():
     assert (ROOT / command_reference.PAGE).read_text("utf-8") == command_reference.reference_page(), (
         "run `make docs`"
     )
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs/README.md").read_text("utf-8"))
+    assert {*listed, "README.md"} == {page.name for page in ROOT.glob("docs/*.md")}
 
 
 @each_page

@@ -1,4 +1,4 @@
-"""The fleet's health in Prometheus's text format. docs/fleet-watching.md lists the metrics."""
+"""The fleet's health in Prometheus's text format. docs/fleet-faults.md lists the metrics."""
 
 import shutil
 import sqlite3
