@@ -81,7 +81,7 @@ class Storage:
 
     history_days: int = setting(1830, "Days of history to keep for each site.", limits=(90, 7400))
     commit_seconds: int = setting(
-        45, "Readings that come faster are written together, on average this often.", limits=(0, 600)
+        45, "Frequent readings are saved to disk together, on average this often.", limits=(0, 600)
     )
 
 
@@ -91,7 +91,8 @@ class Outputs:
 
     plain_numbers: bool = setting(True, "Publish the forecast's key figures as bare numbers, for PLCs.")
     online_flag: bool = setting(
-        True, "Keep plain/online true to life among them, which takes a second connection for each site."
+        True,
+        "Publish plain/online, which is 0 while the gateway is away. It takes a second connection for each site.",
     )
     home_assistant: bool = setting(False, "Announce sensors through Home Assistant's MQTT discovery.")
     discovery_prefix: str = setting("homeassistant", "Home Assistant's discovery prefix.")
@@ -145,7 +146,9 @@ class SiteSettings:
         0, "How far ahead to forecast, with any model. 0 is as far as it was trained for.", limits=(0, 168)
     )
     max_load_kw: float | None = setting(
-        None, "A load above this is a fault. Unset, it is judged from the load so far.", limits=(0.001, 2e7)
+        None,
+        "A load above this is a fault. Without it, the limit follows from the load so far.",
+        limits=(0.001, 2e7),
     )
     negative_load: bool = setting(False, "Accept power below zero, as from a site that feeds electricity in.")
     peak_threshold_kw: float | None = setting(
@@ -161,20 +164,22 @@ class SiteSettings:
         (), 'When no heat is supplied, in local time, such as "2027-07-06T06:00..2027-07-09".'
     )
     autocorrelation: bool = setting(True, "Correct each forecast by the latest errors.")
-    online_learning: bool = setting(True, "Train the network a little after each day.")
+    online_learning: bool = setting(True, "Let the model learn a little after each day.")
     mixing: str = setting(
-        "ml_poly", "How the experts are weighted; off uses the network alone.",
+        "ml_poly", "How the experts are weighted; off uses the neural network alone.",
         choices=("ml_poly", "ewa", "fixed_share", "off"),
     )  # fmt: skip
     backend: str = setting(
-        "auto", "What runs the network; auto takes the lightest runtime installed, or else numpy.",
+        "auto", "The library that runs the neural network; auto takes the lightest one installed, or else numpy.",
         choices=("auto", "onnx", "tflite", "numpy"),
     )  # fmt: skip
     wait_seconds: int = setting(
-        20, "How long a forecast waits for the reading that closes the step before it.", limits=(0, 240)
+        20, "How long a forecast waits for the reading that completes the step before it.", limits=(0, 240)
     )
     modbus_unit: int = setting(
-        0, "The site's unit on the Modbus server. 0 means its place among the sites.", limits=(0, 247)
+        0,
+        "The site's unit id on the Modbus server. With 0, the first site is 1, the next 2 and so on.",
+        limits=(0, 247),
     )
     modbus_resolution_kw: float = setting(
         0.1, "What one count of the Modbus server's 16-bit loads stands for.", limits=(0.001, 1000)

@@ -33,7 +33,8 @@ class Source:
     )
     time_field: str = setting("", "Path to the reading's time; empty to use the time of arrival.")
     stale_minutes: int = setting(
-        0, "How long a reading holds when no other follows. 0 means 65 for load and 180 for other quantities."
+        0,
+        "How long a reading stays valid if no other follows. 0 means 65 for load and 180 for other quantities.",
     )
     power_field: str = setting("", "Path to the meter's power, which cross-checks a register.")
     power_unit: str = setting("kW", "The unit of power_field.")

@@ -54,10 +54,14 @@ backtest_options = gathered(
     ),
     click.option("--no-plans", is_flag=True, help="Control signal and internal gains are not known ahead."),
     click.option(
-        "--every", "every_s", type=Duration(), default="1d", help="Between issues; by default each midnight."
+        "--every",
+        "every_s",
+        type=Duration(),
+        default="1d",
+        help="The time between forecasts. By default, one is issued at each midnight.",
     ),
     click.option(
-        "--no-autocorrelation", is_flag=True, help="Switch the correction by error autocorrelation off."
+        "--no-autocorrelation", is_flag=True, help="Do not correct forecasts by their latest errors."
     ),
     click.option("--no-online-learning", is_flag=True, help="Switch daily learning off."),
     click.option(

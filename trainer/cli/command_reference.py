@@ -17,7 +17,6 @@ _INTRODUCTION = """# Commands
 
 Each command also has `--help`. An error is printed on standard error, with exit status 1, or 2 for wrong usage.
 """
-_FILE_FLAGS = {param.name for param in convert.params} - {"timezone"}
 
 
 def _row(option: click.Option) -> str:
@@ -37,6 +36,12 @@ def _row(option: click.Option) -> str:
     return "| {} | {} |".format(*(cell.replace("|", r"\|") for cell in cells))
 
 
+def _file_flags() -> dict[str, str]:
+    """The flags of `convert` that other commands share, by their rows."""
+    options = [param for param in convert.params if isinstance(param, click.Option)]
+    return {_row(option): option.opts[0] for option in options if option.name != "timezone"}
+
+
 def _paragraphs(text: str) -> Iterator[str]:
     for paragraph in inspect.cleandoc(text).split("\n\n"):
         is_example = paragraph.startswith("\b")
@@ -49,11 +54,14 @@ def _sections(command: click.Command, name: str) -> Iterator[str]:
     yield f"{'###' if ' ' in name else '##'} {' '.join([name, *arguments])}"
     yield from _paragraphs(command.help or "")
     options = [param for param in command.params if isinstance(param, click.Option) and not param.hidden]
-    if command is not convert and _FILE_FLAGS.issubset(param.name for param in command.params):
-        options = [option for option in options if option.name not in _FILE_FLAGS]
-        yield "It also takes the flags of `heatcast convert`."
-    if options:
-        yield "\n".join(["| Flag | Meaning |", "|---|---|", *map(_row, options)])
+    rows, file_flags = list(map(_row, options)), _file_flags()
+    lacking = [flag for row, flag in file_flags.items() if row not in rows]
+    if command is not convert and len(lacking) < len(file_flags) / 2:
+        rows = [row for row in rows if row not in file_flags]
+        exceptions = f", except {', '.join(f'`{flag}`' for flag in lacking)}" if lacking else ""
+        yield f"It also takes the flags of [`heatcast convert`](#heatcast-convert-file){exceptions}."
+    if rows:
+        yield "\n".join(["| Flag | Meaning |", "|---|---|", *rows])
     if isinstance(command, click.Group):
         for word in command.list_commands(context):
             if member := command.get_command(context, word):

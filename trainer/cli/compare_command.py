@@ -26,21 +26,39 @@ compare_options = gathered(
         help="Names from docs/methods.md. By default, all but the deep networks and the mixes.",
     ),
     click.option(
-        "--seed", type=click.IntRange(0, 2**32), default=0, metavar="N", help="One seed, one result."
+        "--seed",
+        type=click.IntRange(0, 2**32),
+        default=0,
+        metavar="N",
+        help="The same data and seed always give the same result.",
     ),
     click.option(
-        "--every", "every_s", type=Duration(), default="1d", help="Between issues; by default each midnight."
+        "--every",
+        "every_s",
+        type=Duration(),
+        default="1d",
+        help="The time between forecasts. By default, one is issued at each midnight.",
     ),
     click.option(
-        "--train-weather", type=WEATHER, default="measured", help="Noisy adds forecast-like errors."
+        "--train-weather",
+        type=WEATHER,
+        default="measured",
+        help="Train on weather as measured, or with errors like a forecast's.",
     ),
-    click.option("--test-weather", type=WEATHER, default="measured", help="The same, in the test."),
+    click.option(
+        "--test-weather",
+        type=WEATHER,
+        default="measured",
+        help="Test on weather as measured, or with errors like a forecast's.",
+    ),
     click.option(
         "--inputs",
         type=click.Choice(["buenning", "wang", "geysen"]),
         help="Give every regressor this paper's inputs, not those of its own.",
     ),
-    click.option("--grid-search", is_flag=True, help="Tune the regressors on time-ordered folds."),
+    click.option(
+        "--grid-search", is_flag=True, help="Tune the regressors' settings on the training data first."
+    ),
     click.option("--daily-refit", is_flag=True, help="Refit the mixes' experts every day. This is slow."),
     click.option(
         "--effort",

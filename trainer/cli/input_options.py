@@ -70,7 +70,10 @@ _WEATHER_FLAGS = (
         "--longitude", type=click.FloatRange(-180, 180), metavar="DEGREES", help="West is negative."
     ),
     click.option(
-        "--weather-key", envvar="HEATCAST_WEATHER_KEY", metavar="KEY", help="Of an Open-Meteo subscription."
+        "--weather-key",
+        envvar="HEATCAST_WEATHER_KEY",
+        metavar="KEY",
+        help="The key of an Open-Meteo subscription.",
     ),
     click.option(
         "--weather-url", envvar="HEATCAST_WEATHER_URL", metavar="URL", help="Your own Open-Meteo server."

@@ -36,7 +36,11 @@ site_options = gathered(
     "site_flags",
     SiteFlags,
     click.option(
-        "--site", "site_id", default="site", metavar="ID", help="Without it, the model fits any gateway."
+        "--site",
+        "site_id",
+        default="site",
+        metavar="ID",
+        help="The site's id. Without it, the model fits any gateway.",
     ),
     click.option("--country", metavar="CC", help="For public holidays: DK, or DE-BY with a state."),
     click.option(
@@ -47,7 +51,12 @@ site_options = gathered(
         help="The site's own days off: 2026-12-24,2026-07-06..2026-07-24.",
     ),
     click.option(
-        "--horizon", "horizon_s", type=Duration(), default="24h", show_default=True, help="Up to 168h."
+        "--horizon",
+        "horizon_s",
+        type=Duration(),
+        default="24h",
+        show_default=True,
+        help="How far ahead to forecast, up to 168h.",
     ),
 )
 recipe_options = gathered(
@@ -63,7 +72,11 @@ recipe_options = gathered(
         help="A parameter of the method; see docs/methods.md.",
     ),
     click.option(
-        "--seed", type=click.IntRange(0, 2**32), default=0, metavar="N", help="One seed, one result."
+        "--seed",
+        type=click.IntRange(0, 2**32),
+        default=0,
+        metavar="N",
+        help="The same data and seed always give the same result.",
     ),
     click.option(
         "--train-weather",

@@ -123,7 +123,9 @@ def _choice(name: str, choices: list[str], help: str) -> Any:
 
 def reading_flags() -> list[Any]:
     return [
-        _choice("--step", list(STEPS_S), "By default, the data's own."),
+        _choice(
+            "--step", list(STEPS_S), "The interval of the load and its forecast. By default, the data's own."
+        ),
         *_file_flags(),
         click.option(
             "--for-file",
@@ -142,12 +144,14 @@ def _file_flags() -> list[Any]:
             "--time-column",
             multiple=True,
             metavar="NAME",
-            help="Repeat it, or list names with commas, for a time spread over columns.",
+            help="The column of times. If a time takes several columns, list them with commas.",
         ),
         _choice("--date-order", ["dmy", "mdy", "ymd"], "Day, month or year first, for dates such as 03/04."),
         _choice("--time-label", ["start", "end"], "Which end of its interval a row's time names."),
         click.option(
-            "--file-timezone", metavar="TZ", help="Of times with no offset, if not the site's: UTC, UTC+1."
+            "--file-timezone",
+            metavar="TZ",
+            help="The zone of the file's times, such as UTC or UTC+1, if it is not the site's.",
         ),
         _choice(
             "--energy",
@@ -186,11 +190,11 @@ def _file_flags() -> list[Any]:
             "--stale-minutes",
             type=click.IntRange(1, 10080),
             metavar="N",
-            help="How long an irregular reading holds.",
+            help="For how many minutes an irregular reading stays valid.",
         ),
     ]
     for quantity in QUANTITIES:
-        about = _COLUMN_HELP.get(quantity, f"The {CSV_COLUMNS[quantity].replace('_', ' ')}.")
+        about = _COLUMN_HELP.get(quantity, f"The {CSV_COLUMNS[quantity].replace('_', ' ')} column.")
         options.append(
             click.option(
                 flag(quantity, "column"),

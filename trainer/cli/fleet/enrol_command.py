@@ -32,7 +32,11 @@ _CENTRE_LOGIN = "heatcast-centre"
 @click.option(
     "--timezone", metavar="TZ", help="For a new gateway. By default, the site's, if it is enrolled."
 )
-@click.option("--step", type=click.Choice(list(STEPS_S)), help="Likewise, or else 15min.")
+@click.option(
+    "--step",
+    type=click.Choice(list(STEPS_S)),
+    help="For a new gateway. By default, the site's if it is enrolled, or else 15min.",
+)
 @click.option("--meter-broker", is_flag=True, help="This broker carries the readings and forecasts too.")
 @click.option("--password-file", type=_FILE, help="Use the password in this file, instead of a new one.")
 @click.option("--broker-passwords", type=_FILE, help="Mosquitto's password file, to put the login into.")

@@ -45,7 +45,11 @@ def keygen(centre: "Centre", rotate: bool) -> None:
 @click.option(
     "--country", metavar="CC", help="For public holidays: DK, DE-BY, none, or auto for the time zone's."
 )
-@click.option("--method", type=click.Choice([*METHODS, _AUTO]), help="auto is the one that the gateway runs.")
+@click.option(
+    "--method",
+    type=click.Choice([*METHODS, _AUTO]),
+    help="The method to train. auto is the one that the gateway runs.",
+)
 @click.pass_obj
 def set_choices(centre: "Centre", patterns: tuple[str, ...], country: str | None, method: str | None) -> None:
     """Choose how sites are trained. With no site, this sets the default for the fleet and its future sites.
