@@ -144,7 +144,7 @@ def test_mistakes_are_named_and_nothing_is_saved(site):
             "--preset ecl301": "Did you mean ecl310?",
             "--register 6014:uint32 --unit kWh": "try one less",
             "--register 6013 --unit kWh": "ADDRESS:TYPE",
-            "--register 6013:uint32*0,1 --unit kWh": "ADDRESS:TYPE",
+            "--register 6013:uint32*0,1 --unit kWh": "with a decimal point",
             "--register 406014:uint32 --unit kWh": "40010 is address 9",
             "--register 6013:uint32": "needs a unit",
             "--register 6005:int16 --quantity temperature_c": "physically implausible",
