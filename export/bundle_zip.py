@@ -9,15 +9,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from edge.forecasting.state import nest
-from edge.protocol.bundle import ARRAYS, FORMAT_VERSION, MANIFEST, Bundle
+from edge.protocol.bundle import ARRAYS, MANIFEST, Bundle
 
 
 def bundle_files(bundle: Bundle) -> dict[str, bytes]:
     arrays = nest("state", bundle.state) | nest("history", bundle.history.columns)
     files = {ARRAYS: b"".join(array.tobytes() for array in arrays.values()), **bundle.graphs}
-    site = bundle.site
+    site, model = bundle.site, bundle.forecaster().model
     manifest = {
-        "format_version": FORMAT_VERSION,
+        "format_version": model.bundle_version,
         "site": site.id,
         "serial": bundle.serial,
         "method": bundle.method,
@@ -27,7 +27,7 @@ def bundle_files(bundle: Bundle) -> dict[str, bytes]:
         **({"full_horizon_minutes": site.horizon_s // 60} if site.later_steps else {}),
         "validation": bundle.validation,
         "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
-        "inputs": bundle.forecaster().model.describe_inputs(),
+        "inputs": model.describe_inputs(),
         "history_start_s": bundle.history.start_s,
         "arrays": [{"name": name, "type": a.dtype.str, "shape": a.shape} for name, a in arrays.items()],
         "holidays": sorted(day.isoformat() for day in site.holidays),

@@ -5,8 +5,13 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from contextlib import redirect_stdout
+from functools import cache
+from itertools import product
 from typing import Any
 
+import numpy as np
+
+from edge.core.series import Floats
 from edge.forecasting.network import Network
 from export.tensorflow_setup import quiet, tf
 
@@ -25,8 +30,40 @@ def forward(weights: Mapping[str, Any], inputs: Any, activation: str) -> Any:
 
 
 def tflite_graph(network: Network) -> bytes:
-    """Two signatures: `serving_default` holds the weights, `with_weights` takes them as inputs."""
+    """Two signatures: `serving_default` holds the weights, `with_weights` takes them as inputs.
 
+    Converting takes longer than training. So it is done once for each shape, and the weights are written in.
+    """
+    shapes = tuple((name, array.shape) for name, array in network.weights.items())
+    template, slots = _template(shapes, network.activation)
+    if len(slots) < len(shapes):  # the converter has merged or split some weights
+        return _converted(network)
+    graph = bytearray(template)
+    for name, (first, is_transposed) in slots.items():
+        data = _stored(network.weights[name], is_transposed)
+        graph[first : first + len(data)] = data
+    return bytes(graph)
+
+
+@cache
+def _template(
+    shapes: tuple[tuple[str, tuple[int, ...]], ...], activation: str
+) -> tuple[bytes, dict[str, tuple[int, bool]]]:
+    """A graph with random weights, and where each array is found in it."""
+    rng = np.random.default_rng(0)
+    weights = {name: rng.standard_normal(shape, np.float32) for name, shape in shapes}
+    graph, slots = _converted(Network(weights, activation)), {}
+    for (name, array), is_transposed in product(weights.items(), (True, False)):
+        if graph.count(data := _stored(array, is_transposed)) == 1:
+            slots[name] = graph.index(data), is_transposed
+    return graph, slots
+
+
+def _stored(array: Floats, is_transposed: bool) -> bytes:
+    return (array.swapaxes(1, 2) if is_transposed else array).astype("<f4").tobytes()
+
+
+def _converted(network: Network) -> bytes:
     def frozen(inputs: Any) -> dict[str, Any]:
         return with_weights(inputs, **{name: tf.constant(array) for name, array in network.weights.items()})
 

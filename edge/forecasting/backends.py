@@ -23,13 +23,17 @@ class Backend:
 NUMPY = Backend("numpy", Network.run)
 
 
+def _feed(network: Network, inputs: Floats) -> dict[str, Floats]:
+    return {"inputs": np.ascontiguousarray(inputs), **network.weights}
+
+
 def _open_onnx(graph: bytes) -> Run:
     onnxruntime = import_module("onnxruntime")
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3  # it warns about initializers that are also inputs, which is the point
     session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
-    return lambda network, inputs: session.run(None, {"inputs": inputs, **network.weights})[0]
+    return lambda network, inputs: session.run(None, _feed(network, inputs))[0]
 
 
 def _open_tflite(graph: bytes) -> Run:
@@ -41,7 +45,7 @@ def _open_tflite(graph: bytes) -> Run:
     plain = runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
     interpreter = runtime.Interpreter(model_content=graph, num_threads=1, experimental_op_resolver_type=plain)
     signature = interpreter.get_signature_runner("with_weights")
-    return lambda network, inputs: signature(inputs=inputs, **network.weights)["outputs"]
+    return lambda network, inputs: signature(**_feed(network, inputs))["outputs"]
 
 
 _RUNTIMES = {"tflite": (_open_tflite, "litert"), "onnx": (_open_onnx, "onnx")}  # lightest first

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from edge.forecasting.later_bands import LaterBands
 
 COVERAGES = np.array([0.68, 0.95])
-KEPT_COURSES = 240  # 30 days of scored forecasts
+KEPT_COURSES = 140  # five weeks of scored forecasts
 LEVELS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 2, 3])  # as multiples of the site's scale
 LEVEL_MEMORY_DAYS = 4  # of data at that level, so that last winter's errors wait for the next one
 HOUR_MEMORY_PER_DAY = 0.93

@@ -1,7 +1,6 @@
 """Issued forecasts wait here until their load is known, and are then scored."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge.core.series import Floats, Integers
 from edge.core.times import DAY_S, HOUR_S
@@ -14,13 +13,13 @@ from edge.forecasting.timeline import Timeline
 
 # Only the forecasts issued at these local hours are scored. So a gateway that issues at every step and a
 # backtest that is asked for one forecast a day learn exactly the same.
-SCORED_EVERY_S = 3 * HOUR_S
+SCORED_EVERY_S = 6 * HOUR_S
 LONGEST_WAIT_S = 4 * DAY_S
 # The rows of an entry; the model's notes follow them.
 _LOAD, _EXPECTED_ERROR, _LIMITS, _STANDARDISED_ERROR, _NOTES = 0, 1, slice(2, 6), 6, 7
 
 
-def is_scored(local_s: Integers | int, step_s: int) -> NDArray[np.bool_] | bool:
+def is_scored(local_s: int, step_s: int) -> bool:
     return local_s % SCORED_EVERY_S < step_s
 
 

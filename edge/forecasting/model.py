@@ -74,5 +74,10 @@ class Model(ABC):
     def rescale(self, factor: float) -> None:
         """Become the same model for a load `factor` times as large."""
 
+    @property
+    def bundle_version(self) -> int:
+        """The oldest version of the bundle whose readers can run this model."""
+        return 1
+
     def expert_weights(self) -> dict[str, float]:
         return {"network": 1.0}

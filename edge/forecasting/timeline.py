@@ -63,6 +63,11 @@ class Timeline:
     def measured_kw(self) -> Floats:
         return self.series.measured_kw
 
+    @cached_property
+    def free(self) -> NDArray[np.bool_]:
+        """`is_free` at every position."""
+        return self.is_free(np.arange(len(self)))
+
     def position(self, time_s: int) -> int:
         return (time_s - self.series.start_s) // self.series.step_s
 

@@ -21,7 +21,7 @@ from edge.forecasting.site import Options, Site
 from edge.forecasting.state import State, part
 from firmware_config.errors import HeatcastError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; a bundle carries the oldest that can hold its model
 ANY_SITE = "site"  # the id in a shared bundle, and in one trained without --site
 MANIFEST = "manifest.json"
 ARRAYS = "arrays.bin"
@@ -123,9 +123,10 @@ def _check_version(manifest: bytes) -> None:
         version = json.loads(manifest)["format_version"]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise BundleError("The bundle's manifest is damaged. Copy the bundle again.") from None
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise BundleError(
-            f"The bundle has format version {version!r:.20}; this release reads {FORMAT_VERSION}. Upgrade Heatcast."
+            f"The bundle has format version {version!r:.20}; this release reads up to {FORMAT_VERSION}. "
+            "Upgrade Heatcast."
         )
 
 

@@ -14,7 +14,6 @@ from edge.core.reasons import Reason
 from edge.core.scheduler import Timer
 from edge.core.series import Series
 from edge.core.times import DAY_S, format_time
-from edge.forecasting.ledger import is_scored
 from edge.forecasting.timeline import utc_offsets_s
 from edge.metering import LOAD_CHANNELS, Parsed, Problem
 from edge.metering.readings import MEAN_LOAD
@@ -24,7 +23,7 @@ from edge.site.series_recorder import CLOCK_SKEW_S, Recorder
 from edge.site.site_model import SiteModel
 from edge.store.facts import Intake, Summary
 from edge.store.raw_readings import prune_readings
-from edge.store.recorded_forecasts import prune_forecasts, record_forecast
+from edge.store.recorded_forecasts import RECORDED_EVERY_S, prune_forecasts, record_forecast
 from edge.store.steps import Layer, keep_days, open_site, read_layer, write_layer
 from firmware_config.settings import SiteSettings, Storage
 
@@ -131,11 +130,11 @@ class LiveSite:
             self.summary = replace(self.summary, faults=faults)
 
     def scored_times_s(self, start_s: int, end_s: int) -> list[int]:
-        """The issue times in [start_s, end_s) on which the forecaster scores itself."""
+        """The issue times in [start_s, end_s) that are recorded. The forecaster scores itself on every other one."""
         step_s = self.settings.step_s
         times_s = np.arange(start_s, end_s, step_s, dtype=np.int64)
         offsets_s = utc_offsets_s(self.settings.timezone, start_s, step_s, len(times_s))
-        return times_s[is_scored(times_s + offsets_s, step_s)].tolist()
+        return times_s[(times_s + offsets_s) % RECORDED_EVERY_S < step_s].tolist()
 
     def issue(self, issued_s: int, now_s: int, publish: bool = True) -> None:
         """Forecast from `issued_s`, with the readings up to `now_s`. A cold start with no load issues nothing."""

@@ -1,4 +1,4 @@
-"""The record of scored forecasts, each with the weather forecast that it used."""
+"""The record of forecasts, each with the weather forecast that it used."""
 
 import zlib
 from collections.abc import Iterator
@@ -9,11 +9,13 @@ import numpy as np
 
 from edge.core.quantities import EXPECTED_QUANTITIES
 from edge.core.series import Series
+from edge.core.times import HOUR_S
 from edge.forecasting.forecast import COLUMNS, Forecast
 from edge.protocol.fleet_messages import Kind
 from edge.store.changes import note_changes
 from edge.store.site_store import SiteStore
 
+RECORDED_EVERY_S = 3 * HOUR_S  # on the local clock
 KEPT_FORECASTS = 8 * 62  # two months
 
 

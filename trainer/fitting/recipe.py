@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from edge.core.series import Floats
 from edge.forecasting.state import State
+from edge.protocol.bundle import FORMAT_VERSION
 from trainer.replay.known_weather import WeatherArchive
 
 
@@ -16,6 +17,7 @@ class Recipe:
     )
     archive: WeatherArchive | None = None
     parameters: dict[str, str] = field(default_factory=dict)  # the method's own, as typed
+    bundle_version: int = FORMAT_VERSION  # the newest that the gateway reads
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from edge.forecasting.state import State
 from edge.forecasting.timeline import Timeline
 from edge.protocol.bundle import ANY_SITE, Bundle
 from firmware_config.errors import HeatcastError
-from trainer.fitting.default import HALF_LIFE_DAYS, OLDEST_WEIGHT, ROWS, fitted_network
+from trainer.fitting.default import HALF_LIFE_DAYS, OLDEST_WEIGHT, fitted_network
 from trainer.fitting.recipe import Recipe
 from trainer.fitting.site_kinds import LEAST_SITES, find_kinds
 from trainer.fitting.site_sample import LEAST_DAYS
@@ -34,6 +34,7 @@ from trainer.fitting.training import serial_for
 from trainer.replay.known_weather import training_errors
 from trainer.replay.progress import Progress, no_progress
 
+ROWS, STEPS = 40960, 1300
 # Stretches that are shown as if they were a site's first days, and the rows from each.
 YOUNG_STRETCHES, YOUNG_DAYS, YOUNG_ROWS = 160, 8, 64
 SIZE_ERROR = 0.15  # of the logarithm: a young site's size is only roughly known
@@ -106,16 +107,17 @@ def _examples(
         young = Timeline(timeline.series.between(start_s, start_s + YOUNG_DAYS * DAY_S), timeline.site)
         pieces.append(rows_of(young, size_kw, YOUNG_ROWS))
     count = (ROWS - YOUNG_STRETCHES * YOUNG_ROWS) // len(alike) + 1
-    return np.concatenate(pieces + [rows_of(timeline, size_kw, count) for timeline, size_kw in alike])
+    pieces += [rows_of(timeline, size_kw, count) for timeline, size_kw in alike]
+    return np.ascontiguousarray(np.concatenate(pieces))
 
 
 def _fit_kind(rows: Floats, unit: Scaling, recipe: Recipe, rng: SeededRandom, progress: Progress) -> State:
     """With no rows to replay, since those would be pieces of the sites' histories."""
     inputs, loads = rows[:, :-1], rows[:, -1]
-    regression = Ridge()
+    regression = Ridge.empty(inputs.shape[1])
     regression.learn(inputs, loads, RIDGE_DAYS)
     hide_inputs(inputs, unit, rng)
-    network = fitted_network(inputs, loads, rng, progress)
+    network = fitted_network(rows, STEPS, rng, progress)
     typical_error = float(np.sqrt(np.mean((network.run(inputs[::8]).mean(axis=1) - loads[::8]) ** 2)))
     noise = float(recipe.weather != "measured")
     return trained_state(network, unit, regression, rows[:0].copy(), noise, typical_error)

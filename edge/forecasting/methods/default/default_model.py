@@ -13,9 +13,11 @@ from edge.forecasting.methods.default.daily_learning import (
     update_network,
 )
 from edge.forecasting.methods.default.examples import build_examples, draw_leads, draw_targets, hide_inputs
-from edge.forecasting.methods.default.inputs import COLUMNS, INPUT_NAMES, WEATHER_SCALING, build_inputs
+from edge.forecasting.methods.default.input_layout import COLUMNS, INPUT_COUNTS, INPUT_NAMES
+from edge.forecasting.methods.default.inputs import build_inputs
 from edge.forecasting.methods.default.ridge import Ridge
 from edge.forecasting.methods.default.scaling import Scaling
+from edge.forecasting.methods.default.weather_inputs import WEATHER_SCALING
 from edge.forecasting.mixing import Ewa, FixedShare, MlPoly, Rule
 from edge.forecasting.model import Lesson, Model, Outcomes, Prediction
 from edge.forecasting.network import Network
@@ -26,11 +28,11 @@ from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import random_errors
 
 EXPERTS = ("network", "ridge", "yesterday")
-PRIOR_WEIGHTS = np.array([0.55, 0.42, 0.03])
-RECENT_DAYS, RECENT_HALF_LIFE_DAYS = 42, 10
-RECENT_ROWS, RIDGE_ROWS, REMEMBERED_ROWS = 1920, 192, 3  # drawn each day
-PIECE_ROWS = 480
-SELF_TEACHING_DAYS = 60
+PRIOR_WEIGHTS, HEAD_START = np.array([0.55, 0.42, 0.03]), 30
+RECENT_DAYS, RECENT_HALF_LIFE_DAYS = 42, 7
+RECENT_ROWS, RIDGE_ROWS, REMEMBERED_ROWS = 512, 96, 3  # drawn each day
+PIECE_ROWS = 640
+SELF_TEACHING_DAYS, SELF_TEACHING_ROWS, SELF_TEACHING_HALF_LIFE_DAYS = 60, 1920, 10
 SMALLEST_TYPICAL_ERROR = 0.02
 
 
@@ -58,8 +60,9 @@ def trained_state(
 
 def untrained_state() -> State:
     scaling = Scaling(0.0, 1.0, -1e12, 1e12, 0.0, 1.0, ())
-    replay = np.empty((0, len(INPUT_NAMES) + 1))
-    state = trained_state(new_network(SeededRandom(0)), scaling, Ridge(), replay, 1.0, 0.5)
+    count = len(INPUT_NAMES)
+    network, replay = new_network(count, SeededRandom(0)), np.empty((0, count + 1))
+    state = trained_state(network, scaling, Ridge.empty(count), replay, 1.0, 0.5)
     return state | {"own/self_teaching_days": np.array(SELF_TEACHING_DAYS, np.int64)}
 
 
@@ -76,7 +79,7 @@ class DefaultModel(Model):
         }
         # Every rule is kept up to date, so that the setting can change at any time.
         self._rules: dict[str, Rule] = {
-            "ml_poly": MlPoly(PRIOR_WEIGHTS, part("mix/ml_poly", state), memory=0.98, head_start=6),
+            "ml_poly": MlPoly(PRIOR_WEIGHTS, part("mix/ml_poly", state), memory=0.98, head_start=HEAD_START),
             "fixed_share": FixedShare(PRIOR_WEIGHTS, part("mix/fixed_share", state), rate=0.2, share=0.005),
             "ewa": Ewa(PRIOR_WEIGHTS, part("mix/ewa", state), rate=0.2),
         }
@@ -98,7 +101,11 @@ class DefaultModel(Model):
         weather = {
             name: {"centre": centre, "spread": spread} for name, (centre, spread) in WEATHER_SCALING.items()
         }
-        return {"names": INPUT_NAMES, "scaling": vars(self.scaling) | weather}
+        return {"names": INPUT_NAMES[: self.network.input_count], "scaling": vars(self.scaling) | weather}
+
+    @property
+    def bundle_version(self) -> int:
+        return next(version for version, count in INPUT_COUNTS.items() if count == self.network.input_count)
 
     def rescale(self, factor: float) -> None:
         self.scaling = self.scaling.times(factor)
@@ -117,9 +124,8 @@ class DefaultModel(Model):
         # The latest errors are those of a forecast issued just before them, recomputed with today's weights.
         recent = max(WINDOWS_H) * steps_per_hour
         targets = np.arange(issue - recent, len(timeline))
-        inputs = build_inputs(
-            timeline, targets, np.where(targets < issue, issue - recent, issue), self.scaling
-        )
+        issues = np.where(targets < issue, issue - recent, issue)
+        inputs = build_inputs(timeline, targets, issues, self.scaling)[:, : self.network.input_count]
         outputs = self.backend.run(self.network, inputs)
         fitted = np.array([outputs.sum(axis=1) / outputs.shape[1], self._ridge.predict(inputs)])
         errors = self.scaling.to_unit(timeline.measured_kw[issue - recent : issue]) - fitted[:, :recent]
@@ -163,38 +169,36 @@ class DefaultModel(Model):
         if not measured[lesson.day].any():
             return True
         first_recent = max(0, len(timeline) - RECENT_DAYS * steps_per_day)
-        recent = draw_targets(timeline, RECENT_ROWS, RECENT_HALF_LIFE_DAYS, 0, rng, first_recent)
         if self_teaching:  # the scaling still moves, so the regression starts afresh
-            self._ridge, new = Ridge(), recent
-            days = min(measured.sum() / steps_per_day, 2 * RECENT_HALF_LIFE_DAYS)
+            self._ridge = Ridge.empty(self.network.input_count)
+            targets = draw_targets(timeline, SELF_TEACHING_ROWS, SELF_TEACHING_HALF_LIFE_DAYS, 0, rng, first_recent)
+            new_count, days = len(targets), min(measured.sum() / steps_per_day, 2 * SELF_TEACHING_HALF_LIFE_DAYS)
         else:
             new = draw_targets(timeline, RIDGE_ROWS, np.inf, 0, rng, lesson.day[0])
-            days = measured[lesson.day].sum() / steps_per_day
-        new_rows = self._examples(timeline, new, rng)
-        self._ridge.learn(new_rows[:, :-1], new_rows[:, -1], days)
-        rows = new_rows if self_teaching else self._examples(timeline, recent, rng)
-        hide_inputs(rows, self.scaling, rng)
+            recent = draw_targets(timeline, RECENT_ROWS, RECENT_HALF_LIFE_DAYS, 0, rng, first_recent)
+            targets = np.concatenate([new, recent])
+            new_count, days = len(new), measured[lesson.day].sum() / steps_per_day
+        rows = self._examples(timeline, targets, rng)
+        self._ridge.learn(rows[:new_count, :-1], rows[:new_count, -1], days)
+        hide_inputs(rows[:, :-1], self.scaling, rng)
         kept = update_network(self.network, rows, self._own["replay"], self_teaching, rng)
         if self_teaching:
             self._own["self_teaching_days"] -= 1
         if not self._own["self_teaching_days"]:
             count = REMEMBERED_ROWS * (SELF_TEACHING_DAYS if self_teaching else 1)
-            self._own["replay"] = remembered(self._own["replay"], new_rows[:count], rng)
+            self._own["replay"] = remembered(self._own["replay"], rows[:count], rng)
         return kept
 
     def _examples(self, timeline: Timeline, targets: Integers, rng: SeededRandom) -> Floats:
         """Rows of inputs and scaled load. Built in pieces, since this sets the gateway's peak memory."""
-        rows, noise = (
-            np.empty((len(targets), len(INPUT_NAMES) + 1), np.float32),
-            float(self._own["weather_noise"]),
-        )
+        count, noise = self.network.input_count, float(self._own["weather_noise"])
+        rows = np.empty((len(targets), count + 1), np.float32)
         for first in range(0, len(targets), PIECE_ROWS):
             piece = slice(first, first + PIECE_ROWS)
             leads = draw_leads(timeline, len(targets[piece]), rng)
             errors = random_errors(leads, self.site.step_s, noise, rng) if noise else None
-            rows[piece, :-1], rows[piece, -1] = build_examples(
-                timeline, targets[piece], leads, self.scaling, errors, rng
-            )
+            inputs, loads = build_examples(timeline, targets[piece], leads, self.scaling, errors, rng)
+            rows[piece, :-1], rows[piece, -1] = inputs[:, :count], loads
         return rows
 
     def _learn_from_outcomes(self, outcomes: Outcomes) -> None:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from edge.core.series import Floats, Integers
-from edge.forecasting.methods.default.inputs import blank, build_inputs
+from edge.forecasting.methods.default.input_layout import blank
+from edge.forecasting.methods.default.inputs import build_inputs
 from edge.forecasting.methods.default.scaling import Scaling
 from edge.forecasting.seeded_random import SeededRandom
 from edge.forecasting.timeline import Timeline
