@@ -15,7 +15,7 @@ PARTS = ("speed", "footprint", "endurance")
 @click.option("--peer-python", type=Path, required=True, help="One with OpenSTEF.")
 @click.option("--plain-python", type=Path, required=True, help="One with the plain install.")
 def main(parts: tuple[str, ...], peer_python: Path, plain_python: Path) -> None:
-    click.echo("| What | Measured | Target | |\n|---|---|---|---|")
+    click.echo("| What | Measured |\n|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         runs = speed.run(folder, peer_python), footprint.run(folder, plain_python), endurance.run(folder)

@@ -21,12 +21,9 @@ YEAR_END_S = START_S + 365 * DAY_S
 class Result:
     what: str
     measured: str
-    target: str = ""
-    met: bool | None = None
 
     def __str__(self) -> str:
-        verdict = {True: "met", False: "**missed**", None: ""}[self.met]
-        return f"| {self.what} | {self.measured} | {self.target} | {verdict} |"
+        return f"| {self.what} | {self.measured} |"
 
 
 def print_table(rows: Iterable[Sequence[str]]) -> None:

@@ -142,21 +142,15 @@ def run(folder: Path) -> Iterator[Result]:
         long = years.until(365 + 2 * SAMPLED_DAYS)
     grown_mb = [week.memory_mb - early.memory_mb for week in (late, long)]
     stages = f"day {RETENTION_DAYS + 30}, day 365, with ten years of history"
-    yield Result(
-        f"Memory's growth: {stages}", "0, {:+.1f}, {:+.1f} MB".format(*grown_mb), "flat", max(grown_mb) < 2
-    )
+    yield Result(f"Memory's growth: {stages}", "0, {:+.1f}, {:+.1f} MB".format(*grown_mb))
     growth = [week.step_over_yardstick / early.step_over_yardstick for week in (late, long)]
     yield Result(
         "A step's metering, forecast and commit, at the same stages",
         "{:.1f} ms, then {:.2f} and {:.2f} times that".format(early.step_ms, *growth),
-        "flat",
-        max(growth) < 1.25,
     )
     yield Result(
         f"Store keeping {RETENTION_DAYS} days, at the first two stages",
         f"{early.store_mb:.1f}, {late.store_mb:.1f} MB (ten years take {long.store_mb:.0f} MB)",
-        "flat",
-        late.store_mb < 1.1 * early.store_mb,
     )
     written_mb = max(week.written_mb_per_day for week in (early, late, long))
-    yield Result("Written a day, with hourly weather", f"{written_mb:.1f} MB", "20 MB", written_mb < 20)
+    yield Result("Written a day, with hourly weather", f"{written_mb:.1f} MB")

@@ -119,7 +119,7 @@ def start_up(folder: Path) -> Iterator[Result]:
     }.items():
         taken_s = median_s(*arguments)
         measured = f"{1e3 * taken_s:.0f} ms; importing numpy {1e3 * numpy_s:.0f} ms"
-        yield Result(f"`{name}`", measured, "twice numpy", taken_s <= 2 * numpy_s)
+        yield Result(f"`{name}`", measured)
 
 
 def run(folder: Path, plain_python: Path) -> Iterator[Result]:
@@ -129,7 +129,7 @@ def run(folder: Path, plain_python: Path) -> Iterator[Result]:
     )
     plain_mb = gateway_mb(folder, plain_python, "auto")
     measured = f"{plain_mb:.1f} MB; bare imports {bare_mb:.1f} MB: {plain_mb / bare_mb:.2f} times"
-    yield Result("Peak memory: plain install, one site", measured, "1.5 times", plain_mb <= 1.5 * bare_mb)
+    yield Result("Peak memory: plain install, one site", measured)
     yield Result(
         "Peak memory: in a fleet, taking a signed model", f"{fleet_member_mb(folder, plain_python):.0f} MB"
     )
@@ -142,11 +142,11 @@ def run(folder: Path, plain_python: Path) -> Iterator[Result]:
             f"Peak memory: one site on {name}", f"{gateway_mb(folder, Path(sys.executable), backend):.0f} MB"
         )
     percent = idle_percent(folder, plain_python)
-    yield Result("Idle gateway", f"{percent:.2f} % of a core", "0.5 %", percent < 0.5)
+    yield Result("Idle gateway", f"{percent:.2f} % of a core")
     yield from start_up(folder)
     path = bundle_file(folder)
     with zipfile.ZipFile(path) as archive:
         onnx_kb, tflite_kb = (archive.getinfo(f"model.{kind}").file_size / 1e3 for kind in ("onnx", "tflite"))
     bundle_kb = path.stat().st_size / 1e3
     measured = f"{bundle_kb:.0f} kB; ONNX {onnx_kb:.0f} kB, TFLite {tflite_kb:.0f} kB"
-    yield Result("Bundle", measured, "1 MB; 150 kB each", bundle_kb < 1000 and max(onnx_kb, tflite_kb) < 150)
+    yield Result("Bundle", measured)

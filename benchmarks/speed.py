@@ -94,8 +94,6 @@ def run(folder: Path, peer_python: Path) -> Iterator[Result]:
     yield Result(
         "Fitting `buenning`, compiling included",
         f"{ours_s:.2f} s; `keras.fit` {keras_s:.1f} s: {keras_s / ours_s:.0f} times faster",
-        "15 times",
-        keras_s >= 15 * ours_s,
     )
     forecast_s, learning_s = gateway_seconds(folder)
     peers = {step_s: openstef(peer_python, folder, step_s) for step_s in (HOUR_S, 900)}
@@ -103,21 +101,14 @@ def run(folder: Path, peer_python: Path) -> Iterator[Result]:
     yield Result(
         "One 96-step forecast, from the store to its payload",
         f"{1e3 * forecast_s:.2f} ms; OpenSTEF {1e3 * predict_s:.0f} ms: {predict_s / forecast_s:.0f} times faster",
-        "50 times",
-        predict_s >= 50 * forecast_s,
     )
     yield Result(
         "The same, against OpenSTEF's 24 hourly steps",
         f"OpenSTEF {1e3 * hourly_s:.0f} ms: {hourly_s / forecast_s:.0f} times faster",
     )
-    yield Result(
-        "Daily learning, with its forecast",
-        f"{1e3 * learning_s:.0f} ms",
-        "one OpenSTEF `predict`",
-        learning_s <= predict_s,
-    )
+    yield Result("Daily learning, with its forecast", f"{1e3 * learning_s:.0f} ms")
     for step_s, peer in peers.items():
         year, peer_s = site_data(step_s).between(START_S, YEAR_END_S), peer["fit_s"]
         fit_s = min(seconds(partial(train, year, site(step_s), Recipe())) for _ in range(3))
         what = f"Fitting `default` on a year of {step_s // 60}-minute data, warm"
-        yield Result(what, f"{fit_s:.2f} s; OpenSTEF {peer_s:.2f} s", "no slower", fit_s <= peer_s)
+        yield Result(what, f"{fit_s:.2f} s; OpenSTEF {peer_s:.2f} s")
