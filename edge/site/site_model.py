@@ -11,7 +11,7 @@ from edge.core.times import DAY_S, HOUR_S
 from edge.forecasting.forecast import Forecast
 from edge.forecasting.forecaster import HISTORY_DAYS, INPUT_DAYS, Forecaster
 from edge.forecasting.site import Options, Site
-from edge.forecasting.state import State
+from edge.forecasting.state import State, nest, part
 from edge.forecasting.waiting_days import CATCH_UP_DAYS
 from edge.protocol.bundle import Bundle, BundleError, read_bundle
 from edge.site.planned_heating import heating_plan
@@ -50,6 +50,11 @@ def check_fit(bundle: Bundle, settings: SiteSettings) -> None:
 
 def _with_horizon(bundle: Bundle, settings: SiteSettings) -> Bundle:
     return bundle.reaching(settings.horizon_hours * HOUR_S) if settings.horizon_hours else bundle
+
+
+def _without_model(bundle: Bundle) -> Bundle:
+    """A forecaster has its own copy of the model, and only a cold one is ever started again."""
+    return replace(bundle, state=nest("core", part("core", bundle.state)), graphs={})
 
 
 def build_forecaster(settings: SiteSettings, bundle: Bundle | None, state: State | None = None) -> Forecaster:
@@ -95,8 +100,8 @@ class SiteModel:
             self._start(bundle, None)
 
     def _start(self, bundle: Bundle | None, state: State | None) -> None:
-        self.bundle = bundle
         self.forecaster = build_forecaster(self._settings, bundle, state)
+        self.bundle = _without_model(bundle) if bundle and not self.forecaster.is_cold else bundle
         self.forecaster.plan = heating_plan(self._store, self._settings)
         self._unsaved = False
         # The forecaster's copies agree with the store before these times.
