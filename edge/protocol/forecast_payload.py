@@ -1,7 +1,8 @@
 """The forecast as published. forecast.schema.json describes it. It needs no numpy, so `status` starts quickly."""
 
 import json
-from collections.abc import Mapping
+from array import array
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import isfinite
@@ -37,7 +38,7 @@ class PublishedForecast:
     peak_time_s: int
     peak_threshold_kw: float | None
     chance_above_threshold: float | None
-    columns: Mapping[str, list[float]]  # one value for each step, by its key in a point
+    columns: Mapping[str, Sequence[float]]  # one value for each step, by its key in a point
 
     @classmethod
     def of(
@@ -50,6 +51,8 @@ class PublishedForecast:
     ) -> "PublishedForecast":
         columns, chance = forecast.columns, forecast.chance_above_threshold
         indoor_c = [] if forecast.indoor_temperature_c is None else forecast.indoor_temperature_c.tolist()
+        if indoor_c and all(map(isfinite, indoor_c)):
+            columns = columns | {_INDOOR: indoor_c}
         return cls(
             site=site_id,
             issued_s=forecast.issued_s,
@@ -65,7 +68,8 @@ class PublishedForecast:
             peak_time_s=forecast.peak_time_s,
             peak_threshold_kw=threshold_kw,
             chance_above_threshold=None if chance is None else round(float(chance), 4),
-            columns=columns | {_INDOOR: indoor_c} if indoor_c and all(map(isfinite, indoor_c)) else columns,
+            # A quarter of the size of lists, which counts when a backlog's forecasts wait for their commit.
+            columns={name: array("d", values) for name, values in columns.items()},
         )
 
     @classmethod
