@@ -168,7 +168,7 @@ class SiteModel:
             history = read_history(
                 self._store, start_s, issued_s, self.bundle.history if self.bundle else None
             )
-            history["mark"][np.isnan(history["load_kw"])] = Mark.SUSPECT  # erases load that was taken back
+            history["mark"][np.isnan(history["load_kw"])] = int(Mark.SUSPECT)  # erases load taken back
             self.forecaster.observe(history)
         if (start_s := max(self._expected_until_s, oldest_s)) < end_s:
             self.forecaster.expect(read_layer(self._store, Layer.EXPECTED, start_s, end_s))

@@ -16,7 +16,8 @@ from edge.store.site_store import SiteStore
 _OF_LOAD = slice(HISTORY_COLUMNS.index("mark"), None)  # the mark and the delay
 _DELAY = HISTORY_COLUMNS.index("delay_s")
 _CARRIED_AT_ONCE_S = 60 * DAY_S
-_SPAN = "FROM steps WHERE site = ? AND layer = ? AND time_s >= ? AND time_s < ?"
+_SPAN = "FROM steps WHERE site = ?1 AND layer = ?2 AND time_s >= ?3 AND time_s < ?4"
+_READ = f"SELECT (time_s - ?3) / ?5, {','.join(HISTORY_COLUMNS)} {_SPAN}"  # a step's position comes first
 
 
 class Layer(IntEnum):
@@ -40,10 +41,8 @@ def _block(series: Series) -> Floats:
 
 def _read_block(store: SiteStore, layer: Layer, start_s: int, end_s: int) -> Floats:
     block = np.full((max(0, end_s - start_s) // store.step_s, len(HISTORY_COLUMNS)), np.nan)
-    cursor = store.run(f"SELECT time_s, {','.join(HISTORY_COLUMNS)} {_SPAN}", layer, start_s, end_s)
-    while rows := cursor.fetchmany(500):
-        values = np.array(rows, dtype=float)
-        block[((values[:, 0] - start_s) // store.step_s).astype(np.intp)] = values[:, 1:]
+    for row in store.run(_READ, layer, start_s, end_s, store.step_s):
+        block[row[0]] = row[1:]  # NULL becomes NaN
     return block
 
 
@@ -88,11 +87,12 @@ def read_history(store: SiteStore, start_s: int, end_s: int, beneath: Series | N
 def read_layers(store: SiteStore, start_s: int, end_s: int, beneath: Series | None = None) -> Series:
     """The history as it is without exclusions."""
     history = read_layer(store, Layer.METERED, start_s, end_s)
-    lay_under(history, read_layer(store, Layer.IMPORTED, start_s, end_s))
+    if store.run(f"SELECT 1 {_SPAN} LIMIT 1", Layer.IMPORTED, start_s, end_s).fetchone():
+        lay_under(history, read_layer(store, Layer.IMPORTED, start_s, end_s))
     if beneath is not None and beneath.start_s < end_s and start_s < beneath.end_s:
         # A bundle's history may be another meter's, so it only fills gaps.
         lay_under(history, beneath.between(start_s, end_s).without_load(np.flatnonzero(history.usable)))
-    history["mark"][np.isnan(history["mark"])] = Mark.MEASURED
+    history["mark"][np.isnan(history["mark"])] = int(Mark.MEASURED)  # numpy is slow to convert an enum
     return history
 
 
