@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 from math import isfinite
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,14 @@ _INDOOR = "indoor_temperature_c"
 _FIGURES = ("data_age_s", "next_hour_kw", "day_energy_kwh", "peak_kw")
 _THRESHOLD_FIGURES = ("peak_threshold_kw", "chance_above_threshold")
 _spelled = lru_cache(maxsize=1024)(format_time)  # all but one of a forecast's times were in the last one
+_to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+@lru_cache(maxsize=8)
+def _points_format(names: tuple[str, ...], steps: int) -> str:
+    """For the `%` operator, which takes each step's time and then its values."""
+    values = ",".join(f'"{name}":%.{2 if name == _INDOOR else 4}f' for name in names)
+    return ",".join(['{"time":"%s",' + values + "}"] * steps)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +58,12 @@ class PublishedForecast:
         data_age_s: int | None = None,
         threshold_kw: float | None = None,
     ) -> "PublishedForecast":
-        columns, chance = forecast.columns, forecast.chance_above_threshold
-        indoor_c = [] if forecast.indoor_temperature_c is None else forecast.indoor_temperature_c.tolist()
-        if indoor_c and all(map(isfinite, indoor_c)):
-            columns = columns | {_INDOOR: indoor_c}
+        from edge.forecasting.forecast import COLUMNS
+
+        rows, chance = dict(zip(COLUMNS, forecast.values_kw, strict=True)), forecast.chance_above_threshold
+        indoor_c = forecast.indoor_temperature_c
+        if indoor_c is not None and len(indoor_c) and all(map(isfinite, indoor_c)):
+            rows[_INDOOR] = indoor_c
         return cls(
             site=site_id,
             issued_s=forecast.issued_s,
@@ -69,7 +80,7 @@ class PublishedForecast:
             peak_threshold_kw=threshold_kw,
             chance_above_threshold=None if chance is None else round(float(chance), 4),
             # A quarter of the size of lists, which counts when a backlog's forecasts wait for their commit.
-            columns={name: array("d", values) for name, values in columns.items()},
+            columns={name: array("d", row.astype(float).tobytes()) for name, row in rows.items()},
         )
 
     @classmethod
@@ -111,12 +122,7 @@ class PublishedForecast:
             head["next_excess"] = advice_document(
                 self.columns, self.issued_s, self.step_s, self.peak_threshold_kw
             )
-        point = ",".join(f'"{name}":%.{2 if name == _INDOOR else 4}f' for name in self.columns)
-        point = '{"time":"%s",' + point + "}"
-        times_s = range(
-            self.issued_s, self.issued_s + len(self.columns["load_kw"]) * self.step_s, self.step_s
-        )
-        points = [point % row for row in zip(map(_spelled, times_s), *self.columns.values(), strict=True)]
-        return (
-            f'{json.dumps(head, separators=(",", ":"), allow_nan=False)[:-1]},"points":[{",".join(points)}]}}'
-        )
+        steps = len(self.columns["load_kw"])
+        times = map(_spelled, range(self.issued_s, self.issued_s + steps * self.step_s, self.step_s))
+        cells = tuple(chain.from_iterable(zip(times, *self.columns.values(), strict=True)))
+        return f'{_to_json(head)[:-1]},"points":[{_points_format(tuple(self.columns), steps) % cells}]}}'
