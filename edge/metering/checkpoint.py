@@ -16,6 +16,17 @@ from firmware_config.errors import HeatcastError
 _VERSION = 1
 
 
+def copied(state: Any) -> Any:
+    """A deep copy of a checkpoint or a part of one, which hold only plain values. `copy.deepcopy` is slower."""
+    if isinstance(state, (int, float)):
+        return state
+    if isinstance(state, list):
+        return list(map(copied, state))
+    if isinstance(state, dict):
+        return {key: copied(value) for key, value in state.items()}
+    return type(state)(**copied(vars(state))) if hasattr(state, "__dict__") else state
+
+
 @dataclass
 class Checkpoint:
     """All that the readings before `from_s` still mean. Rows before `from_s` are final."""

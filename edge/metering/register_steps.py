@@ -1,6 +1,5 @@
 """A register's readings to load on the grid."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from edge.core.causes import Cause
 from edge.core.series import Floats, Mark
 from edge.core.times import HOUR_S, duration
-from edge.metering.checkpoint import Checkpoint
+from edge.metering.checkpoint import Checkpoint, copied
 from edge.metering.grid import Grid, LineLoad
 from edge.metering.readings import EventLog, Samples
 from edge.metering.refresh_period import RefreshScan
@@ -35,7 +34,7 @@ class RegisterRun:
         # Replaying from a recent state, not from the first, keeps a long history to one pass.
         early = self._fresh.between(0, recent_s)
         scan.feed(early)
-        self._recent = copy.deepcopy(scan.state) if len(early.times_s) else None
+        self._recent = copied(scan.state) if len(early.times_s) else None
         scan.feed(self._fresh.between(recent_s, np.inf))
         self._line = scan.line
         self._report_refreshes()
@@ -72,8 +71,8 @@ class RegisterRun:
     def save(self, checkpoint: Checkpoint, first: Checkpoint) -> None:
         """`first` is the state that the run began with."""
         step_s, split_s = self._rules.step_s, checkpoint.from_s
-        checkpoint.register = self._recent or copy.deepcopy(first.register)
-        checkpoint.refresh = copy.deepcopy(first.refresh)
+        checkpoint.register = self._recent or copied(first.register)
+        checkpoint.refresh = copied(first.refresh)
         self._scan(checkpoint.register, EventLog(step_s)).feed(self._fresh.between(self._recent_s, split_s))
         RefreshScan(checkpoint.refresh, step_s).without_repeats(self._samples.between(0, split_s))
 

@@ -12,7 +12,7 @@ from edge.core.quantities import QUANTITIES
 from edge.core.series import Floats, Mark, Series
 from edge.core.times import DAY_S, HOUR_S, ceil_to_step, floor_to_step
 from edge.metering import readings as channels
-from edge.metering.checkpoint import Checkpoint
+from edge.metering.checkpoint import Checkpoint, copied
 from edge.metering.fault_checks import LOOK_BACK_S, Checks, water_power_kw
 from edge.metering.frozen_values import WATCHED_QUANTITIES, FreezeState, find_frozen
 from edge.metering.grid import Grid, LineLoad
@@ -107,7 +107,7 @@ class _Run:
     ) -> None:
         self.readings, self.rules, self.grid, self.until_s = readings, rules, grid, until_s
         self.first = checkpoint or Checkpoint(grid.start_s)
-        self.state = copy.deepcopy(self.first)
+        self.state: Checkpoint = copied(self.first)
         self.log = EventLog(grid.step_s)
         self.saved: Checkpoint | None = None
         self.split_s = grid.start_s
