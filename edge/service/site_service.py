@@ -206,8 +206,10 @@ class SiteService:
             "forecast", latest.payload
         ):
             return
-        for forecast in forecasts if forecasts and self.link.unconfirmed <= _MOST_UNCONFIRMED else [latest]:
-            self.link.publish(self.site.topic("forecast"), forecast.payload)
+        if not forecasts or self.link.unconfirmed > _MOST_UNCONFIRMED:
+            forecasts = [latest]
+        while forecasts:  # each is let go as it is sent, since it holds on to its payload
+            self.link.publish(self.site.topic("forecast"), forecasts.pop(0).payload)
         self.outputs.publish(latest)
 
     def _is_new(self, name: str, content: object) -> bool:
