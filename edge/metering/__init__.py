@@ -26,7 +26,6 @@ mark, on top of these rows.
 
 from edge.metering.checkpoint import Checkpoint
 from edge.metering.message_reader import MessageReader
-from edge.metering.meter_proposal import Proposal, propose
 from edge.metering.parsed_message import Parsed
 from edge.metering.reading_times import Message
 from edge.metering.readings import LOAD_CHANNELS, Event, Problem, Reading, Samples, by_channel
@@ -42,12 +41,10 @@ __all__ = [
     "MessageReader",
     "Parsed",
     "Problem",
-    "Proposal",
     "Reading",
     "Regularised",
     "Rules",
     "Samples",
     "by_channel",
-    "propose",
     "regularise",
 ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from edge.metering import Proposal, propose
+from edge.metering.meter_proposal import Proposal, propose
 from edge.protocol.mqtt_link import Delivery, Link, wait_for_traffic
 from firmware_config.errors import HeatcastError
 from firmware_config.settings import Broker

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from edge.metering import Proposal
+from edge.metering.meter_proposal import Proposal
 from edge.tools.broker_listening import find_meters, visiting
 from edge.tools.init_answers import Answers, broker_of, meter_of
 from firmware_config.errors import HeatcastError

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 from edge.core.causes import Cause
 from edge.core.limits import MAX_PAYLOAD_BYTES
-from edge.metering import Message, MessageReader, Rules, by_channel, propose, regularise
+from edge.metering import Message, MessageReader, Rules, by_channel, regularise
+from edge.metering.meter_proposal import propose
 from firmware_config.sources import Source, make_source
 
 ZONE = ZoneInfo("Europe/Copenhagen")

@@ -3,7 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge.metering import Message, MessageReader, propose
+from edge.metering import Message, MessageReader
+from edge.metering.meter_proposal import propose
 from firmware_config.sources import make_source
 
 SIX, SEVEN, SEVEN_S = "2026-01-15T06:00:00Z", "2026-01-15T07:00:00Z", 1_768_460_400

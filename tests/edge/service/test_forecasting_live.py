@@ -1,6 +1,7 @@
 """A real gateway process on a real broker, with the time taken from the readings."""
 
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -194,3 +195,24 @@ def test_consumers_get_the_schemas_forecast_and_its_figures_as_bare_numbers(gate
     assert sum(
         peer.await_status(lambda status: status["issued"])["expert_weights"].values()
     ) == pytest.approx(1, abs=0.01)
+
+
+def test_a_plain_gateway_loads_no_code_for_what_is_switched_off(gateway, peer):
+    series = simulated_series().between(TEST_FROM_S, TEST_FROM_S + DAY_S + HOUR_S)
+    with_model(gateway).start(env={"PYTHONVERBOSE": "1"})
+    peer.await_status()
+    peer.send_all(readings_of(series))
+    peer.await_forecast(issued_at(series.end_s))
+    gateway.stop()
+    loaded = set(re.findall(r"^import '([\w.]+)'", gateway.log, re.MULTILINE))
+    assert {name for name in loaded if name.startswith("edge.tools.")} == {"edge.tools.run_command"}
+    assert not loaded & {
+        "cryptography",
+        "edge.metering.meter_proposal",
+        "edge.modbus",
+        "edge.service.fleet_service",
+        "edge.weather.fetcher",
+        "numpy.ma",
+        "pymodbus",
+        "tomlkit",
+    }
