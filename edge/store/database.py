@@ -37,7 +37,7 @@ def connect(path: Path | None, patience_s: float = BUSY_TIMEOUT_S) -> sqlite3.Co
         db.execute("PRAGMA page_size = 1024")
         # A message is acknowledged once it is committed, so a commit must survive a power cut.
         db.execute("PRAGMA synchronous = FULL")
-        db.execute("PRAGMA cache_size = -512")
+        db.execute("PRAGMA cache_size = -256")
         db.execute("PRAGMA temp_store = MEMORY")
         db.execute("PRAGMA journal_size_limit = 2000000")
         migrate(db, MIGRATIONS, path)
