@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from edge.core.reasons import Reason
 from edge.core.scheduler import Timer
 from edge.protocol.mqtt_link import wait_for_traffic
+from edge.service.freed_memory import return_freed_memory
 from edge.service.pacing import QUIET_S, ClockWatch
 from edge.service.retained_topics import RetainedTopics
 from edge.service.settings_watch import SettingsWatch
@@ -109,3 +110,4 @@ class Gateway:
         )
         for site, outcome in zip(sites, outcomes, strict=True):
             site.finish(outcome, failover.is_on_disk)
+        return_freed_memory()
