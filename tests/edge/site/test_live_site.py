@@ -9,15 +9,19 @@ import pytest
 from edge.core.times import DAY_S, HOUR_S, format_time
 from edge.forecasting.forecast import Forecast
 from edge.metering import Message
+from edge.protocol.bundle import read_bundle
 from edge.protocol.forecast_payload import PublishedForecast
 from edge.site.live_site import LiveSite
 from edge.site.message_clock import take_by_message_clock, take_captured
+from edge.site.model_switching import install_bundle
 from edge.store.database import connect
 from edge.store.facts import Summary
 from edge.store.recorded_forecasts import recorded_forecasts
 from edge.store.steps import read_history, stored_span_s
 from firmware_config.settings import SiteSettings, Storage
 from tests.support.gateway import JANUARY_S, WEATHER, codes, reading
+from tests.support.models import bundle_path
+from trainer.demo.simulation import TIMEZONE
 
 SITE = SiteSettings("sub7", "UTC", "1h")
 
@@ -123,3 +127,13 @@ def test_points_carry_the_indoor_temperature_where_it_is_forecast():
     forecast = Forecast(JANUARY_S, HOUR_S, np.ones((5, 2)), indoor_temperature_c=np.array([20.5, 21.0]))
     points = json.loads(PublishedForecast.of(forecast, "sub7", "coupled-1").payload)["points"]
     assert [point["indoor_temperature_c"] for point in points] == [20.5, 21.0]
+
+
+def test_a_running_site_keeps_no_second_copy_of_its_model(live):
+    data = bundle_path().read_bytes()
+    bundle, live.settings = read_bundle(data), replace(SITE, timezone=TIMEZONE, backend="numpy")
+    with live.switching_model():
+        install_bundle(live.store, live.settings, bundle, data)
+    kept = live.model.bundle
+    assert kept.name == bundle.name and len(kept.history) == len(bundle.history)
+    assert not kept.graphs and not any(name.startswith("model/") for name in kept.state)
