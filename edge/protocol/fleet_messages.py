@@ -92,6 +92,7 @@ class Report:
     subjects: list[str] | None = None  # of the orders that it understands
     last_orders: list[int] | None = None  # for each subject, the number of the last one taken, or 0
     wants_history: bool | None = None  # it is new, and has not had that of a gateway before it
+    bundle_version: int | None = None  # the newest that it reads; release 1.0 reads 1
 
     def has_fault(self, code: Code) -> bool:
         """Faults travel as text, since a gateway may know codes that its centre does not."""

@@ -129,7 +129,7 @@ class LiveSite:
             faults = tuple(Reason(fault.cause, fault.detail) for fault in self._recorder.faults)
             self.summary = replace(self.summary, faults=faults)
 
-    def scored_times_s(self, start_s: int, end_s: int) -> list[int]:
+    def recorded_times_s(self, start_s: int, end_s: int) -> list[int]:
         """The issue times in [start_s, end_s) that are recorded. The forecaster scores itself on every other one."""
         step_s = self.settings.step_s
         times_s = np.arange(start_s, end_s, step_s, dtype=np.int64)
@@ -148,7 +148,7 @@ class LiveSite:
             forecast = forecast.degraded(reason)
         self._score_again |= issued_s != (self.issued_s or 0) + forecast.step_s
         self.summary = replace(self.summary, issued_s=issued_s)
-        if self.scored_times_s(issued_s, issued_s + forecast.step_s):
+        if self.recorded_times_s(issued_s, issued_s + forecast.step_s):
             end_s = issued_s + self.model.forecaster.site.model_horizon_s
             record_forecast(
                 self.store, forecast, self.model.name, read_layer(self.store, Layer.EXPECTED, issued_s, end_s)

@@ -19,7 +19,7 @@ def _issue_passed(live: LiveSite, end_s: int, not_before_s: int = 0) -> None:
     live.intake = replace(live.intake, due_s=end_s)  # a cold start may have issued nothing so far
     middle_s = min(start_s + _CATCH_UP_S, end_s)
     for first_s, last_s in ((start_s, middle_s), (max(middle_s, end_s - _CATCH_UP_S), end_s)):
-        for issued_s in live.scored_times_s(first_s, last_s) if first_s < last_s else ():
+        for issued_s in live.recorded_times_s(first_s, last_s) if first_s < last_s else ():
             live.issue(issued_s, issued_s, publish=False)
 
 

@@ -10,6 +10,7 @@ from edge.core.reasons import Code, Reason
 from edge.core.series import Series
 from edge.core.times import DAY_S, format_time, parse_time
 from edge.forecasting.methods import RUNNABLE
+from edge.protocol.bundle import FORMAT_VERSION
 from edge.protocol.fleet_messages import (
     END_OF_TIME_S,
     LONGEST_LIST,
@@ -121,6 +122,7 @@ def report_of(live: LiveSite, fleet: Fleet, refused: list[str], refusal: str | N
         quality=live.last_forecast.quality.value if live.last_forecast else None,
         doubted_s=model.forecaster.doubted_s,
         runnable=list(RUNNABLE),
+        bundle_version=FORMAT_VERSION,
         takes_pieces=True,
         wants_history=wants_history(store),
         subjects=list(ORDERS),

@@ -40,7 +40,7 @@ def _folder():
     """HEATCAST_TEST_BUNDLES lets a machine without TensorFlow use bundles that another has trained."""
     if given := os.environ.get("HEATCAST_TEST_BUNDLES"):
         return Path(given)
-    sources = [ROOT / "trainer" / "demo" / "simulation.py"]
+    sources = [ROOT / "trainer" / "demo" / "simulation.py", ROOT / "edge" / "core" / "sun.py"]
     for package in ("edge/forecasting", "export", "trainer/fitting", "trainer/replay"):
         sources += sorted((ROOT / package).rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

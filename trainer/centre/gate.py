@@ -40,6 +40,7 @@ class Job:
     recorded: list[Series]  # each recorded forecast's load, with the weather it used
     rivals: list[Series]  # those that the candidate has to beat; with none, it has to beat yesterday's load
     least_serial: int
+    bundle_version: int  # the newest that its gateway reads
 
 
 @dataclass(frozen=True)
@@ -68,14 +69,16 @@ def _weather_of(recorded: Series) -> Series:
 def _recipe(job: Job, training: Series) -> Recipe:
     """With the recorded weather forecasts if they can be held against enough measured temperature."""
     known = [each for each in job.recorded if each.start_s < job.gate_from_s and each.has("temperature_c")]
+    recipe = Recipe(job.method, weather="noisy", bundle_version=job.bundle_version)
     recent = known[-LEAST_ARCHIVED_FORECASTS:]
     if len(recent) == LEAST_ARCHIVED_FORECASTS:
         days = training.between(recent[0].start_s, training.end_s)
         together = np.isfinite(days.measured_kw + days["temperature_c"])
         if together.sum() * days.step_s >= 28 * DAY_S and recent[-1].start_s >= job.gate_from_s - DAY_S:
             issued_s = np.array([each.start_s for each in known], np.int64)
-            return Recipe(job.method, 0, "archive", WeatherArchive(issued_s, list(map(_weather_of, known))))
-    return Recipe(job.method, 0, "noisy")
+            archive = WeatherArchive(issued_s, list(map(_weather_of, known)))
+            return replace(recipe, weather="archive", archive=archive)
+    return recipe
 
 
 def _conditions(job: Job) -> tuple[Integers, WeatherSource]:

@@ -11,6 +11,8 @@ from edge.core.reasons import Code
 from edge.core.series import Series
 from edge.core.times import DAY_S, HOUR_S
 from edge.forecasting.site import Site
+from edge.protocol.bundle import FORMAT_VERSION
+from edge.protocol.fleet_messages import Report
 from firmware_config.errors import HeatcastError
 from trainer.centre.gate import Decision, Job, Outcome
 from trainer.centre.site_history import load_until_s, read_forecasts, read_history
@@ -64,6 +66,11 @@ def described(db: sqlite3.Connection, site: FleetSite, series: Series) -> Site:
     return own.reaching(report.full_horizon_s) if report and report.full_horizon_s else own
 
 
+def _bundle_version(report: Report | None) -> int:
+    """A gateway that has not said what it reads may be of release 1.0."""
+    return min(max((report and report.bundle_version) or 1, 1), FORMAT_VERSION)
+
+
 def plan(db: sqlite3.Connection, site: FleetSite) -> Job | Decision:
     """A decision, where it can be told without training that the site has to wait."""
     report, choices, series = site.report, choices_for(db, site), read_history(db, site, to_learn=True)
@@ -111,4 +118,5 @@ def plan(db: sqlite3.Connection, site: FleetSite) -> Job | Decision:
         forecasts,
         rivals,
         site.serial + 1,
+        _bundle_version(report),
     )

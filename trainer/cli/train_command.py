@@ -23,6 +23,12 @@ train_options = gathered(
     click.option(
         "--shared", is_flag=True, help="With --all-sites: one model for new sites, trained on them all."
     ),
+    click.option(
+        "--bundle-version",
+        type=click.IntRange(1, 2),
+        metavar="N",
+        help="Give 1 for a gateway of release 1.0. Such a model has fewer inputs and is a little less accurate.",
+    ),
 )
 
 

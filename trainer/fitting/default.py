@@ -4,7 +4,12 @@ import numpy as np
 
 from edge.core.series import Floats, Integers
 from edge.forecasting.methods.default import ridge
-from edge.forecasting.methods.default.daily_learning import HUBER_DELTA, REPLAY_CAPACITY, WEIGHT_DECAY, new_network
+from edge.forecasting.methods.default.daily_learning import (
+    HUBER_DELTA,
+    REPLAY_CAPACITY,
+    WEIGHT_DECAY,
+    new_network,
+)
 from edge.forecasting.methods.default.default_model import trained_state
 from edge.forecasting.methods.default.examples import build_examples, draw_leads, draw_targets, hide_inputs
 from edge.forecasting.methods.default.input_layout import INPUT_COUNTS
@@ -66,7 +71,9 @@ def fitted_network(rows: Floats, steps: int, rng: SeededRandom, progress: Progre
     descent = PackedDescent(network, HUBER_DELTA, WEIGHT_DECAY)
     for step, numbers in enumerate(_batches(len(rows), steps, rng), 1):
         batch, done = rows.take(numbers, axis=0), step / (steps + 1)
-        descent.step(batch[:, :-1], batch[:, -1], PEAK_RATE * min(done / 0.04, 1 - done))  # warm up, then fall
+        descent.step(
+            batch[:, :-1], batch[:, -1], PEAK_RATE * min(done / 0.04, 1 - done)
+        )  # warm up, then fall
         if not step % 100:
             progress(step / steps)
     return Network(descent.weights())

@@ -29,7 +29,9 @@ def pause_examples(
         switches = np.append(0, is_on[1:] != is_on[:-1]).cumsum()
         issues = np.maximum(some - draw_leads(timeline, len(some), rng), 0)
         kept = switches[some] == switches[np.maximum(issues - SHOWN_H * site.steps_per_hour, 0)]
-        paused = Timeline(replace(series, columns={**series.columns, "load_kw": series["load_kw"] * is_on}), site)
+        paused = Timeline(
+            replace(series, columns={**series.columns, "load_kw": series["load_kw"] * is_on}), site
+        )
         inputs.append(build_inputs(paused, some[kept], issues[kept], scaling))
         loads.append(scaling.to_unit(paused.measured_kw[some[kept]]))
     return np.concatenate(inputs), np.concatenate(loads)

@@ -11,6 +11,7 @@ from edge.core.quantities import CSV_COLUMNS
 from edge.core.series import Floats, Series
 from edge.core.times import DAY_S, format_time
 from edge.forecasting.forecaster import HISTORY_DAYS, INPUT_DAYS, Forecaster, initial_state
+from edge.forecasting.ledger import SCORED_EVERY_S
 from edge.forecasting.methods import check_horizon
 from edge.forecasting.site import Site
 from edge.forecasting.state import State
@@ -48,7 +49,7 @@ def train(series: Series, site: Site, recipe: Recipe, progress: Progress = no_pr
     if replayed_steps:
         forecaster.observe(known.between(fitted_until_s - HISTORY_DAYS * DAY_S, fitted_until_s))
         weather = weather_source(series, recipe.weather, recipe.archive, recipe.seed)
-        issued_s = issue_times(site, fitted_until_s, series.end_s, every_s=3 * 3600)
+        issued_s = issue_times(site, fitted_until_s, series.end_s, SCORED_EVERY_S)
         result = replay(forecaster, series, issued_s, weather, from_s=fitted_until_s)
         validation |= _scores(
             "last days, forecast before they were learned", result.actual_kw, result.load_kw

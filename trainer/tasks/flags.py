@@ -100,6 +100,7 @@ class TrainFlags:
     until: datetime | None
     serial: int | None
     shared: bool = False
+    bundle_version: int | None = None
 
     def training(self, series: "Series", timezone: str) -> Training:
         site = self.site_flags.site(series, timezone)
@@ -108,6 +109,7 @@ class TrainFlags:
             series = series.between(series.start_s, min(series.end_s, until_s))
         # Noise made a shared model worse even where the test's weather was noisy.
         recipe = self.recipe_flags.recipe(site, usual_weather="measured" if self.shared else "noisy")
+        recipe = replace(recipe, bundle_version=self.bundle_version or recipe.bundle_version)
         return Training(series, site, recipe, self.serial)
 
 

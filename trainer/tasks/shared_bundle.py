@@ -18,6 +18,10 @@ def check_shared(flags: TrainFlags, all_sites: bool) -> None:
         )
     if flags.recipe_flags.method != "default" or flags.recipe_flags.parameters:
         raise HeatcastError("A shared model is built on the default method. Leave out --method and --param.")
+    if flags.bundle_version == 1:
+        raise HeatcastError(
+            "A gateway of release 1.0 cannot run a shared model. Upgrade it, and leave out --bundle-version."
+        )
     flags.site_flags.check_for_many()
 
 

@@ -171,8 +171,13 @@ class DefaultModel(Model):
         first_recent = max(0, len(timeline) - RECENT_DAYS * steps_per_day)
         if self_teaching:  # the scaling still moves, so the regression starts afresh
             self._ridge = Ridge.empty(self.network.input_count)
-            targets = draw_targets(timeline, SELF_TEACHING_ROWS, SELF_TEACHING_HALF_LIFE_DAYS, 0, rng, first_recent)
-            new_count, days = len(targets), min(measured.sum() / steps_per_day, 2 * SELF_TEACHING_HALF_LIFE_DAYS)
+            targets = draw_targets(
+                timeline, SELF_TEACHING_ROWS, SELF_TEACHING_HALF_LIFE_DAYS, 0, rng, first_recent
+            )
+            new_count, days = (
+                len(targets),
+                min(measured.sum() / steps_per_day, 2 * SELF_TEACHING_HALF_LIFE_DAYS),
+            )
         else:
             new = draw_targets(timeline, RIDGE_ROWS, np.inf, 0, rng, lesson.day[0])
             recent = draw_targets(timeline, RECENT_ROWS, RECENT_HALF_LIFE_DAYS, 0, rng, first_recent)

@@ -26,15 +26,18 @@ _FIRST_GROUPS: dict[str, tuple[str, ...]] = {
     "weekday": tuple(map(str, range(7))),
     "hour": tuple(map(str, range(24))),
 }
-GROUPS = _FIRST_GROUPS | {
-    "sun": ("now", "before", "is_up"),
-    "sun_and_warming": ("now", "before"),  # a clear day warms up more, and is drier
-    "sun_and_humidity": ("now", "before"),
-    "around_holidays": ("next_is_free", "bridge", "near", "1d_holiday"),
-    "running_by_day": ("1d", "like_days"),
-    "running_lately": ("step", *(f"share_{hours}h" for hours in RECENT_HOURS[1:]), "mean_24h"),
-    "like_weather": ("load", "warmer"),
-}
+GROUPS = (
+    _FIRST_GROUPS
+    | {
+        "sun": ("now", "before", "is_up"),
+        "sun_and_warming": ("now", "before"),  # a clear day warms up more, and is drier
+        "sun_and_humidity": ("now", "before"),
+        "around_holidays": ("next_is_free", "bridge", "near", "1d_holiday"),
+        "running_by_day": ("1d", "like_days"),
+        "running_lately": ("step", *(f"share_{hours}h" for hours in RECENT_HOURS[1:]), "mean_24h"),
+        "like_weather": ("load", "warmer"),
+    }
+)
 INPUT_NAMES = tuple(f"{group}.{name}" for group, names in GROUPS.items() for name in names)
 COLUMNS = {
     group: slice(first := INPUT_NAMES.index(f"{group}.{names[0]}"), first + len(names))

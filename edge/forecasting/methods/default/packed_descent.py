@@ -98,7 +98,9 @@ class PackedDescent:
         ones = np.ones((len(inputs), 1), np.float32)
         np.matmul(at_second, first.swapaxes(1, 2), out=to_middle)
         np.matmul(at_second, ones, out=to_middle_bias)
-        at_first = np.matmul(middle.swapaxes(1, 2), at_second, out=at_entry[: self._hidden].reshape(first.shape))
+        at_first = np.matmul(
+            middle.swapaxes(1, 2), at_second, out=at_entry[: self._hidden].reshape(first.shape)
+        )
         at_first *= first > 0
         np.matmul(at_entry, inputs, out=to_entry)
         np.matmul(at_entry, ones, out=to_entry_bias)

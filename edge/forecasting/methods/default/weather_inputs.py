@@ -56,7 +56,9 @@ def put_weather(
     first = max(0, int(targets.min()) - 16 * FAST_H * per_hour)  # the filter has forgotten what lies before
     rows = np.zeros((len(names), 9, len(targets)), np.float32)  # in the order of the temperature's inputs
     rows[:, 0], rows[:, 2] = values.take(targets, axis=1), daily.take(targets, axis=1)
-    rows[:, 1] = low_pass(values[:, first:], FAST_H * per_hour, values[:, first]).take(targets - first, axis=1)
+    rows[:, 1] = low_pass(values[:, first:], FAST_H * per_hour, values[:, first]).take(
+        targets - first, axis=1
+    )
     rows[0, 7] = daily[0].take(issues - 1, mode="clip")
     rows[0, 8] = low_pass(values[0], SLOW_H * per_hour, values[0, 0])[targets]
     if errors is not None:
@@ -83,8 +85,12 @@ def _add_errors(rows: Floats, names: list[str], errors: WeatherErrors, steps_per
     for name, inputs in zip(names, rows, strict=True):
         filters = ((0, 0), (1, FAST_H), (2, DAILY_H), (8, SLOW_H))
         for number, hours in filters[: 4 if name == "temperature_c" else 3]:
-            course = low_pass(errors.courses[name], hours * steps_per_hour, 0.0) if hours else errors.courses[name]
-            inputs[number] = with_error(name, inputs[number], course[errors.course_of_row, errors.step_of_row])
+            course = (
+                low_pass(errors.courses[name], hours * steps_per_hour, 0.0) if hours else errors.courses[name]
+            )
+            inputs[number] = with_error(
+                name, inputs[number], course[errors.course_of_row, errors.step_of_row]
+            )
 
 
 def _put_like_weather(by_input: Floats, lags: Lags, now_c: Floats, daily_c: Floats, rows_c: Floats) -> None:
@@ -95,7 +101,9 @@ def _put_like_weather(by_input: Floats, lags: Lags, now_c: Floats, daily_c: Floa
     weights = np.where(lags.is_like, _RECENCY, UNLIKE_KIND * _RECENCY) * lags.known / np.square(unlike)
     total, like = weights.sum(axis=0), by_input[COLUMNS["like_weather"]]
     like[0] = unless_missing((weights * lags.load).sum(axis=0) / total, by_input[_USUAL])
-    like[1] = unless_missing((weights * warmer_c).sum(axis=0) / total, 0) / WEATHER_SCALING["temperature_c"][1]
+    like[1] = (
+        unless_missing((weights * warmer_c).sum(axis=0) / total, 0) / WEATHER_SCALING["temperature_c"][1]
+    )
 
 
 def put_sun(by_input: Floats, timeline: Timeline, targets: Integers) -> None:
