@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from edge.core.sun import place_of
 from edge.metering import Message, MessageReader, Parsed
 from edge.metering.source_reader import Sender
 from edge.store.facts import Fact
@@ -26,7 +27,8 @@ def read_message(site: SiteSettings, message: Message, store: SiteStore | None =
         if topic == site.topic("meter"):
             return reader.meter(message)
         if topic == site.topic("weather"):
-            return reader.weather(replace(message, payload=as_native_payload(message.payload)))
+            payload = as_native_payload(message.payload, place_of(site.timezone))
+            return reader.weather(replace(message, payload=payload))
         # A wide wildcard must not feed the gateway its own output.
         if topic.startswith(site.topic("")) or not any(source.matches(topic) for source in site.sources):
             return Parsed()

@@ -12,6 +12,7 @@ from email.utils import parsedate_to_datetime
 from urllib.parse import urlencode
 
 from edge.core.limits import MAX_PAYLOAD_BYTES
+from edge.core.sun import Place
 from edge.core.times import DAY_S
 from edge.weather.dialling import open_url
 from edge.weather.responses import OPEN_METEO_NAMES, as_native_payload
@@ -86,10 +87,11 @@ def fetch(weather: Weather, last_modified: str = "", horizon_s: int = DAY_S) -> 
     if last_modified:
         headers["If-Modified-Since"] = last_modified
     deadline_s = time.monotonic() + weather.timeout_seconds
+    place = Place(weather.latitude or 0, weather.longitude or 0)
     try:
         request = urllib.request.Request(request_url(weather, horizon_s), headers=headers)
         with open_url(request, weather.timeout_seconds) as response:
-            payload = as_native_payload(_body(response, deadline_s))
+            payload = as_native_payload(_body(response, deadline_s), place)
     except urllib.error.HTTPError as error:
         error.close()
         if error.code == 304:

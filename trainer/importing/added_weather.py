@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge.core.quantities import CSV_COLUMNS
+from trainer.importing.cloud_cover import SUN
 from trainer.importing.open_meteo import OpenMeteo, WeatherUnavailable
 from trainer.importing.reader import Understood
 
@@ -41,6 +42,8 @@ def with_weather(understood: Understood, service: OpenMeteo, ahead_s: int = 0) -
         raise WeatherUnavailable(
             "Open-Meteo has no temperature for the time of the load. Check the files' dates."
         )
+    if understood.sun_is_estimated and fetched.has(SUN):  # the service's is better
+        series = replace(series, columns={name: own for name, own in series.columns.items() if name != SUN})
     columns, added = dict(series.columns), []
     for name, values in fetched.columns.items():
         own, what = series[name], CSV_COLUMNS[name]

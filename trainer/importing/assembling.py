@@ -7,11 +7,13 @@ import numpy as np
 
 from edge.core.quantities import QUANTITIES
 from edge.core.series import Floats, Mark, Series
+from edge.core.sun import Place, irradiance_under_clouds_w_m2
 from edge.core.times import DAY_S, HOUR_S, ceil_to_step, floor_to_step
 from edge.metering.grid import Grid
 from firmware_config.errors import HeatcastError
 from trainer.importing import resampling
 from trainer.importing.clock import MAX_SPAN_S, MAX_SPAN_YEARS, Timed, check_span
+from trainer.importing.cloud_cover import SUN
 from trainer.importing.description import describe, span_text, summary
 from trainer.importing.intervals import is_mean_of_time_before, with_intervals, without_padding_zeros
 from trainer.importing.joining import added_up, distinct_rows, is_register, without_totals
@@ -27,6 +29,7 @@ _WEATHER_MARGIN_S = 7 * DAY_S
 class Understood:
     series: Series
     notes: list[str]  # a few lines for standard error and the report's section on data quality
+    sun_is_estimated: bool = False  # from cloud cover
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class _Kind:
     quantity: str
     load: str  # empty for any other quantity
     ends: bool  # times label the ends of intervals
+    clouds_over: Place | None = None
 
 
 def _load_kind(part: Found) -> _Kind:
@@ -66,8 +70,8 @@ def _by_kind(found: Sequence[Found]) -> dict[_Kind, list[Found]]:
         ends[sheet] = kind.ends
     for part in sorted(found, key=lambda part: QUANTITIES.index(part.quantity)):
         if part.quantity != LOAD:  # weather in a file of its own is read at an instant too
-            kind = _Kind(part.quantity, "", ends.get(part.timed.sheet, False) or is_mean_of_time_before(part))
-            groups.setdefault(kind, []).append(part)
+            is_end = ends.get(part.timed.sheet, False) or is_mean_of_time_before(part)
+            groups.setdefault(_Kind(part.quantity, "", is_end, part.clouds_over), []).append(part)
     return groups
 
 
@@ -151,6 +155,9 @@ def _other_columns(grid: Grid, groups: dict[_Kind, list[Found]], notes: list[str
             values = resampling.other_on_grid(
                 grid, kind.quantity, rows, as_given, parts[0].timed.options, notes
             )
+            if kind.clouds_over:
+                middles_s = grid.edges_s[:-1] + grid.step_s / 2
+                values = irradiance_under_clouds_w_m2(middles_s, kind.clouds_over, values).round(1)
             earlier = columns.get(kind.quantity, values)
             columns[kind.quantity] = np.where(np.isnan(earlier), values, earlier)
     return columns
@@ -187,9 +194,9 @@ def assemble(
     _check_overlap(series, found)
     kinds = {part.timed.sheet: kind.load for kind in loads for part in groups[kind]}
     ends = {part.timed.sheet for kind in loads if kind.ends for part in groups[kind]}
-    return Understood(
-        series, list(dict.fromkeys([*describe(tables, found, kinds, ends), *summary(history), *notes]))
-    )
+    notes = list(dict.fromkeys([*describe(tables, found, kinds, ends), *summary(history), *notes]))
+    suns = [kind for kind in groups if kind.quantity == SUN]
+    return Understood(series, notes, bool(suns) and all(kind.clouds_over for kind in suns))
 
 
 def assemble_weather(

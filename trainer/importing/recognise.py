@@ -6,10 +6,13 @@ import numpy as np
 
 from edge.core.quantities import CSV_COLUMNS, QUANTITIES
 from edge.core.series import Floats
+from edge.core.sun import place_of
 from firmware_config.errors import HeatcastError
+from firmware_config.units import Unit
 from trainer.importing import words
 from trainer.importing.accounting import account_for
 from trainer.importing.clock import Timed
+from trainer.importing.cloud_cover import SUN, as_percent, is_cloud_cover
 from trainer.importing.column_units import Measure
 from trainer.importing.label_columns import is_identity, is_status
 from trainer.importing.likeness import LOAD, OUTDOOR, could_be_outdoors, is_bare_outdoor, likeness
@@ -20,6 +23,7 @@ from trainer.importing.table import Column, listed, shown
 from trainer.importing.values import read_numbers, stated_units
 
 LEAVE_OUT = "none"
+_CLOUD_COVER = Unit("cloud cover, which dims the sun of the time zone's city", "share", 1)
 
 _Place = tuple[Timed, Column]
 
@@ -71,6 +75,8 @@ class Recogniser:
             self._take_only_column_as_load()
         if not self._has(OUTDOOR):
             self._take_only_column_as_temperature(LOAD in quantities)
+        if SUN in quantities and not self._has(SUN):
+            self._take_cloud_cover()
         by_table: dict[Timed, list[Found]] = {timed: [] for timed in self._tables}
         for part in self._found:
             by_table[part.timed].append(part)
@@ -197,6 +203,15 @@ class Recogniser:
                 "No column is clearly the outdoor temperature, so it is left out. Name one with "
                 "--temperature-column, add a weather file, or give --latitude and --longitude."
             )
+
+    def _take_cloud_cover(self) -> None:
+        for timed in self._tables:
+            columns = [column for column in self._free(timed) if is_cloud_cover(column)]
+            if len(columns) != 1 or SUN in timed.options.columns:
+                continue
+            if (percent := as_percent(columns[0], self._numbers(timed, columns[0]))) is not None:
+                rows, place = Rows.of(timed, percent), place_of(self._timezone)
+                self._found.append(Found(SUN, timed, columns[0], _CLOUD_COVER, rows, False, place))
 
     def _numbers(self, timed: Timed, column: Column, notes: list[str] | None = None) -> Floats:
         return read_numbers(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.core.series import Floats, Integers
+from edge.core.sun import Place
 from firmware_config.units import Unit
 from trainer.importing.clock import Timed
 from trainer.importing.table import Column
@@ -50,3 +51,4 @@ class Found:
     unit: Unit
     rows: Rows
     as_given: bool
+    clouds_over: Place | None = None  # if set, the rows are cloud cover in %, which dims the sun there
