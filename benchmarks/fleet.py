@@ -21,6 +21,7 @@ from benchmarks.common import print_table
 from edge.core.series import Series
 from edge.core.times import DAY_S, HOUR_S, floor_to_step
 from edge.core.transaction import transaction
+from edge.protocol.bundle import FORMAT_VERSION
 from edge.protocol.fleet_messages import Item, Kind, Report, Upload, pack_upload, unpack_upload
 from export.signing import Signer
 from trainer.centre.collector import store_upload
@@ -49,7 +50,7 @@ def year_of_uploads(site_id: str, seed: int) -> tuple[list[Upload], list[bytes]]
     forecasts = [forecast(END_S - HOUR_S * (3 * back - 1)) for back in range(KEPT_FORECASTS, 0, -1)]
     report = Report(
         site_id, TIMEZONE, HOUR_S, DAY_S, [], [], ["ed25519:" + os.urandom(32).hex()], "default-1", "default",
-        1, 1, 0, False, 0, END_S, END_S, 3.1415, 0.512, [], [], [],
+        1, 1, 0, False, 0, END_S, END_S, 3.1415, 0.512, [], [], [], bundle_version=FORMAT_VERSION,
     )  # fmt: skip
     latest = replace(forecasts[-1].series, columns={"load_kw": forecasts[-1].series["load_kw"]})
     hourly = [

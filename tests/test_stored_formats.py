@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from edge.core.migration import migrate
-from edge.protocol.bundle import read_bundle
+from edge.protocol.bundle import read_bundle, unpack
 from edge.site.site_model import SiteModel
 from edge.store.database import connect
 from edge.store.home import Home
@@ -19,6 +19,8 @@ from edge.store.site_store import SiteStore
 from edge.store.stand_in import StandIn
 from tests.support.fleet import Fleet
 from tests.support.gateway import ROOT, Gateway, seconds
+from tests.support.models import simulated_series, write_csv
+from trainer.demo.simulation import TIMEZONE
 
 V1, V2 = (ROOT / "tests" / "fixtures" / name for name in ("v1", "v2"))
 EXPECTED = json.loads((V1 / "expected.json").read_text())
@@ -44,6 +46,27 @@ def test_a_bundle_of_version_1_forecasts_as_it_did_and_installs(old_gateway):
     assert_allclose(forecast.load_kw, EXPECTED["bundle_forecast_kw"], atol=0.01)
     old_gateway("install", V1 / "bundle.zip")
     assert old_gateway.status()["model"] == bundle.name
+
+
+def test_a_bundle_of_version_2_forecasts_as_it_did():
+    bundle = read_bundle((V2 / "bundle.zip").read_bytes())
+    forecast = bundle.forecaster().forecast(bundle.history.end_s)
+    assert_allclose(forecast.load_kw, json.loads((V2 / "bundle_forecast_kw.json").read_text()), atol=0.01)
+
+
+def test_a_bundle_for_release_1_0_has_the_inputs_and_the_model_arrays_of_that_release(tmp_path):
+    import heatcast
+
+    def layout(path):
+        manifest = json.loads(unpack(path.read_bytes())["manifest.json"])
+        shapes = {each["name"]: each["shape"][-1:] for each in manifest["arrays"] if "model/" in each["name"]}
+        return manifest["format_version"], manifest["inputs"]["names"], shapes
+
+    export = write_csv(simulated_series(), tmp_path / "export.csv")
+    for version in (1, None):
+        heatcast.train(export, timezone=TIMEZONE, bundle_version=version).save(tmp_path / f"{version}.zip")
+    assert layout(tmp_path / "1.zip") == layout(V1 / "bundle.zip")
+    assert layout(tmp_path / "None.zip")[0] == 2
 
 
 def test_a_gateways_store_of_version_1_keeps_history_learning_and_both_models(old_gateway):

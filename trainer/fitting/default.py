@@ -71,9 +71,8 @@ def fitted_network(rows: Floats, steps: int, rng: SeededRandom, progress: Progre
     descent = PackedDescent(network, HUBER_DELTA, WEIGHT_DECAY)
     for step, numbers in enumerate(_batches(len(rows), steps, rng), 1):
         batch, done = rows.take(numbers, axis=0), step / (steps + 1)
-        descent.step(
-            batch[:, :-1], batch[:, -1], PEAK_RATE * min(done / 0.04, 1 - done)
-        )  # warm up, then fall
+        rate = PEAK_RATE * min(done / 0.04, 1 - done)  # warm up, then fall
+        descent.step(batch[:, :-1], batch[:, -1], rate)
         if not step % 100:
             progress(step / steps)
     return Network(descent.weights())

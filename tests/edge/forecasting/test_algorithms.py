@@ -6,10 +6,12 @@ import pytest
 from edge.forecasting.autocorrelation import ErrorAutocorrelation, expected_errors
 from edge.forecasting.low_pass import low_pass
 from edge.forecasting.methods.default.correction import Correction
-from edge.forecasting.methods.default.inputs import INPUT_NAMES
+from edge.forecasting.methods.default.daily_learning import new_network
+from edge.forecasting.methods.default.input_layout import INPUT_NAMES
+from edge.forecasting.methods.default.packed_descent import PackedDescent
 from edge.forecasting.methods.default.ridge import Ridge
 from edge.forecasting.mixing import RULES, Ewa, FixedShare, MlPoly
-from edge.forecasting.network import Network
+from edge.forecasting.network import Adam, Network
 from edge.forecasting.seeded_random import SeededRandom
 
 
@@ -70,7 +72,7 @@ def test_the_filter_matches_its_recursion_across_blocks():
 def test_the_ridge_expert_recovers_a_linear_load_and_sits_out_without_its_inputs():
     rng, flags = np.random.default_rng(0), [name.endswith("missing") for name in INPUT_NAMES]
     inputs = np.where(flags, 0, rng.normal(size=(3000, len(INPUT_NAMES)))).astype(np.float32)
-    slopes, ridge = rng.normal(0, 0.2, len(INPUT_NAMES)), Ridge()
+    slopes, ridge = rng.normal(0, 0.2, len(INPUT_NAMES)), Ridge.empty(len(INPUT_NAMES))
     ridge.learn(inputs[100:], inputs[100:] @ slopes, days=200)
     inputs[0, INPUT_NAMES.index("temperature_c.missing")] = 1
     assert np.isnan(ridge.predict(inputs[:100])[0])
@@ -92,6 +94,19 @@ def test_gradients_match_finite_differences(activation):
                 losses.append(((network.run(inputs) - targets[:, None]) ** 2).mean(axis=0).sum())
             network.weights[name][index] += 1e-6
             assert gradient[index] == pytest.approx((losses[0] - losses[1]) / 2e-6, abs=1e-5)
+
+
+def test_the_packed_descent_takes_the_steps_of_plain_gradients_and_adam():
+    rng, network = np.random.default_rng(0), new_network(len(INPUT_NAMES), SeededRandom(0))
+    packed, adam = PackedDescent(network, huber_delta=0.4, weight_decay=0.35), Adam(network)
+    for _ in range(5):
+        inputs = rng.standard_normal((64, network.input_count), np.float32)
+        targets = rng.standard_normal(64, np.float32)
+        packed.step(inputs, targets, rate=0.01)
+        adam.step(network.gradients(inputs, targets, 0.4), 0.01, weight_decay=0.35)
+    for name, weights in packed.weights().items():
+        np.testing.assert_allclose(weights, network.weights[name], atol=3e-4, err_msg=name)
+    np.testing.assert_allclose(packed.run(inputs), network.run(inputs).mean(axis=1), atol=1e-3)
 
 
 EVEN = np.array([0.5, 0.5])

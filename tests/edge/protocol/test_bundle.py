@@ -38,7 +38,7 @@ def test_a_sound_bundle_opens_after_being_packed_again():
         (lambda files, _: files.pop("arrays.bin"), "missing"),
         (lambda files, _: files.update({"../run.sh": b""}), "does not belong"),
         (lambda files, _: files.update({"arrays.bin": bytes(20_000_000)}), "unpacks to more"),
-        (lambda _, manifest: manifest.update(format_version=2), "Upgrade"),
+        (lambda _, manifest: manifest.update(format_version=3), "Upgrade"),
         (lambda _, manifest: manifest.update(method="oracle"), "does not know the method"),
         (lambda _, manifest: manifest.update(horizon_minutes=2880), "do not fit"),
         (lambda _, manifest: manifest["arrays"][0].update(type="|O"), "not plain numbers"),

@@ -64,6 +64,26 @@ def met_norway(start_s):
     return 200, {"Content-Encoding": "gzip", "Last-Modified": MODIFIED, **TWO_HOURS_ON}, body
 
 
+def test_met_norways_clouds_dim_the_sun_of_each_hour_also_where_they_come_six_hourly(server):
+    def sun_w_m2(cover_pct, **head):
+        series = [
+            {
+                "time": f"2026-06-21T{hour:02}:00:00Z",
+                "data": {"instant": {"details": {"cloud_area_fraction": cover_pct}}},
+            }
+            for hour in (0, 6, 12, 18)
+        ]
+        server.answer = 200, {}, json.dumps({**head, "properties": {"timeseries": series}}).encode()
+        return [each["irradiance_w_m2"] for each in json.loads(fetch(settings(server)).payload)["points"][4:]]
+
+    clear, overcast = sun_w_m2(0), sun_w_m2(100)
+    assert len(clear) == 19 and clear[0] == 0
+    assert clear[11] == max(clear) == pytest.approx(740, abs=10)  # in Copenhagen, the sun is then 58° high
+    assert overcast[11] == pytest.approx(clear[11] / 4, abs=0.1)
+    assert sun_w_m2(0, geometry={"coordinates": [15.6, 78.2, 10]})[0] > 100  # Svalbard's midnight sun
+    assert sun_w_m2(None) == []
+
+
 def test_met_norway_is_asked_by_its_rules_also_across_a_restart(server):
     server.answer = met_norway(JANUARY_S)
     fetcher = Fetcher(settings(server), WeatherMemory())

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from edge.core.times import DAY_S
+from edge.protocol.bundle import unpack
 from edge.protocol.signatures import verified_bundle
 from export.signing import Signer
 from tests.support.broker import DEADLINE_S, free_port, wait_for
@@ -158,3 +159,15 @@ def test_a_dask_cluster_finishes_the_night_when_a_worker_is_killed(fleet, tmp_pa
         summary = json.loads(process.communicate(timeout=3 * DEADLINE_S)[0])
     assert (process.returncode, summary["shipped"], summary["held"]) == (0, 1, 3)
     assert fleet.sites()["sub0"]["waiting"] == ["bundle"]
+
+
+def test_each_gateway_gets_the_newest_bundle_version_that_it_reads(fleet, tmp_path):
+    fleet("set", "--method", "default")
+    reported = {"old": None, "new": 2, "later": 3}
+    for site_id, version in reported.items():
+        enrol(fleet, site_id, 30, bundle_version=version)
+    retrain(fleet, InThisProcess())
+    for site_id, version in zip(reported, (1, 2, 2), strict=True):
+        fleet("bundle", site_id, "--out", tmp_path / f"{site_id}.zip")
+        manifest = json.loads(unpack((tmp_path / f"{site_id}.zip").read_bytes())["manifest.json"])
+        assert manifest["format_version"] == version

@@ -133,3 +133,9 @@ def test_load_up_to_the_present_is_forecast_with_the_services_forecast(tmp_path,
     assert not [reason for reason in published["reasons"] if "weather" in reason or "temperature" in reason]
     assert [path for path, _ in server.asked] == ["/v1/forecast"]
     assert not list(tmp_path.rglob("*.json"))
+
+
+def test_the_services_sun_replaces_one_that_was_estimated_from_clouds(tmp_path):
+    data = heatcast.read(load_file(tmp_path), timezone=TIMEZONE)[["load"]].assign(cloud_cover_pct=50)
+    data = heatcast.read(data, load_unit="kW", **PLACE)
+    assert list(data["irradiance"]) == [sun_w_m2(time_s + HOUR_S) for time_s in seconds(data)]

@@ -28,7 +28,8 @@ from edge.forecasting.timeline import Timeline
 from edge.forecasting.weather_errors import random_errors
 
 EXPERTS = ("network", "ridge", "yesterday")
-PRIOR_WEIGHTS, HEAD_START = np.array([0.55, 0.42, 0.03]), 30
+PRIOR_WEIGHTS = np.array([0.55, 0.42, 0.03])
+HEAD_STARTS = {1: 6, 2: 30}  # by bundle version, so that a stored model forecasts as it did
 RECENT_DAYS, RECENT_HALF_LIFE_DAYS = 42, 7
 RECENT_ROWS, RIDGE_ROWS, REMEMBERED_ROWS = 512, 96, 3  # drawn each day
 PIECE_ROWS = 640
@@ -73,13 +74,13 @@ class DefaultModel(Model):
         self.scaling = Scaling.from_state(part("scaling", state))
         self._ridge = Ridge(part("ridge", state))
         self._own = part("own", state)
-        step_h = 1 / site.steps_per_hour
+        step_h, head_start = 1 / site.steps_per_hour, HEAD_STARTS[self.bundle_version]
         self._corrections = {
             name: Correction(step_h, part(f"correction/{name}", state)) for name in EXPERTS[:2]
         }
         # Every rule is kept up to date, so that the setting can change at any time.
         self._rules: dict[str, Rule] = {
-            "ml_poly": MlPoly(PRIOR_WEIGHTS, part("mix/ml_poly", state), memory=0.98, head_start=HEAD_START),
+            "ml_poly": MlPoly(PRIOR_WEIGHTS, part("mix/ml_poly", state), memory=0.98, head_start=head_start),
             "fixed_share": FixedShare(PRIOR_WEIGHTS, part("mix/fixed_share", state), rate=0.2, share=0.005),
             "ewa": Ewa(PRIOR_WEIGHTS, part("mix/ewa", state), rate=0.2),
         }
@@ -105,7 +106,7 @@ class DefaultModel(Model):
 
     @property
     def bundle_version(self) -> int:
-        return next(version for version, count in INPUT_COUNTS.items() if count == self.network.input_count)
+        return {count: version for version, count in INPUT_COUNTS.items()}[self.network.input_count]
 
     def rescale(self, factor: float) -> None:
         self.scaling = self.scaling.times(factor)
@@ -174,10 +175,8 @@ class DefaultModel(Model):
             targets = draw_targets(
                 timeline, SELF_TEACHING_ROWS, SELF_TEACHING_HALF_LIFE_DAYS, 0, rng, first_recent
             )
-            new_count, days = (
-                len(targets),
-                min(measured.sum() / steps_per_day, 2 * SELF_TEACHING_HALF_LIFE_DAYS),
-            )
+            new_count = len(targets)
+            days = min(measured.sum() / steps_per_day, 2 * SELF_TEACHING_HALF_LIFE_DAYS)
         else:
             new = draw_targets(timeline, RIDGE_ROWS, np.inf, 0, rng, lesson.day[0])
             recent = draw_targets(timeline, RECENT_ROWS, RECENT_HALF_LIFE_DAYS, 0, rng, first_recent)

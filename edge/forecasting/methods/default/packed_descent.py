@@ -1,4 +1,4 @@
-"""Adam for the default method's networks, at a third of the cost of `Network.gradients` and `Adam.step`.
+"""Adam for the default method's networks, with the result of `Network.gradients` and `Adam.step` in less time.
 
 All weights lie in one vector, and one product gives every member's first layer and linear path.
 """
