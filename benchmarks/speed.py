@@ -68,8 +68,8 @@ def gateway_seconds(folder: Path) -> tuple[float, float]:
 
 def buenning_seconds() -> tuple[float, float]:
     """Ours, compiling included, and Keras: the paper's 287 days at 15 minutes, ten epochs in batches of 32."""
-    from export.tensorflow_setup import tf
     from trainer.fitting import buenning
+    from trainer.fitting.tensorflow_setup import tf
 
     timeline = Timeline(site_data(900).between(START_S, START_S + 288 * DAY_S), site(900))
     ours_s = seconds(lambda: buenning.fit(timeline, Recipe("buenning", weather="measured"), no_progress))

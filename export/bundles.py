@@ -7,7 +7,7 @@ from edge.protocol.bundle import Bundle, read_bundle
 from export.bundle_zip import bundle_files, zipped
 from export.onnx_graph import onnx_graph
 from export.parity import check_parity
-from export.tensorflow_graph import tflite_graph
+from export.tflite_graph import tflite_graph
 
 
 def export_bundle(bundle: Bundle) -> bytes:

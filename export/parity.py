@@ -2,30 +2,17 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import onnxruntime
+from ai_edge_litert.interpreter import Interpreter
 
 from edge.forecasting.backends import GRAPH_FILES, open_backend
 from edge.forecasting.network import Network
-from export.tensorflow_setup import quiet, tf
+from export.native_output import quiet
 from firmware_config.errors import HeatcastError
 
 TOLERANCE = 1e-4  # of the outputs' size, which is the load's scale or more
-
-
-def _interpreter(graph: bytes) -> Any:
-    """LiteRT's, as on a gateway. TensorFlow is giving up its own, which serves only where LiteRT is absent."""
-    try:
-        from ai_edge_litert.interpreter import Interpreter
-    except ImportError:
-        if not hasattr(tf.lite, "Interpreter"):
-            raise HeatcastError(
-                "The TFLite model cannot be checked without LiteRT. Run: pip install ai-edge-litert"
-            ) from None
-        return tf.lite.Interpreter(model_content=graph)
-    return Interpreter(model_content=graph)
 
 
 def check_parity(network: Network, graphs: Mapping[str, bytes]) -> float:
@@ -39,7 +26,7 @@ def check_parity(network: Network, graphs: Mapping[str, bytes]) -> float:
         session = onnxruntime.InferenceSession(
             graphs[GRAPH_FILES["onnx"]], providers=["CPUExecutionProvider"]
         )
-        lite = _interpreter(graphs[GRAPH_FILES["tflite"]]).get_signature_runner
+        lite = Interpreter(model_content=graphs[GRAPH_FILES["tflite"]]).get_signature_runner
         found = {
             "ONNX": (network, session.run(None, {"inputs": inputs})[0]),
             "ONNX with new weights": (changed, open_backend("onnx", graphs, network).run(changed, inputs)),

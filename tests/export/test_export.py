@@ -1,14 +1,16 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
-from edge.forecasting.methods.default.daily_learning import new_network
 from edge.forecasting.network import Network
-from edge.forecasting.seeded_random import SeededRandom
-from export import tensorflow_graph
+from edge.protocol.bundle import read_bundle
 from export.onnx_graph import onnx_graph
 from export.parity import check_parity
-from export.tensorflow_graph import tflite_graph
+from export.tflite_graph import tflite_graph
 from firmware_config.errors import HeatcastError
+from tests.support.models import ROOT, simulated_series, write_csv
 
 
 def test_parity_holds_for_a_networks_own_graphs_and_fails_for_anothers():
@@ -21,15 +23,11 @@ def test_parity_holds_for_a_networks_own_graphs_and_fails_for_anothers():
         check_parity(network, graphs | {"model.tflite": tflite_graph(other)})
 
 
-def test_a_second_network_of_one_shape_gets_its_own_weights_without_a_conversion(monkeypatch):
-    first, second = (new_network(100, SeededRandom(seed)) for seed in (0, 1))
-    tflite_graph(first)
-    monkeypatch.delattr(tensorflow_graph, "_converted")
-    rng = np.random.default_rng(0)
-    second.weights = {
-        name: array + 0.1 * rng.standard_normal(array.shape, np.float32)
-        for name, array in second.weights.items()
-    }
-    assert (
-        check_parity(second, {"model.onnx": onnx_graph(second), "model.tflite": tflite_graph(second)}) < 1e-4
+def test_a_default_model_is_trained_and_exported_without_loading_tensorflow(tmp_path):
+    script = "import sys, heatcast; heatcast.train(sys.argv[1], timezone='UTC').save(sys.argv[2]); print(*sys.modules)"
+    paths = write_csv(simulated_series(), tmp_path / "export.csv"), tmp_path / "bundle.zip"
+    done = subprocess.run(
+        [sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True, cwd=ROOT
     )
+    assert "tensorflow" not in done.stdout.split()
+    assert set(read_bundle(paths[1].read_bytes()).graphs) == {"model.onnx", "model.tflite"}

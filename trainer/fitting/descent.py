@@ -5,6 +5,7 @@ every site.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,23 @@ import numpy as np
 from edge.core.series import Floats, Integers
 from edge.forecasting.network import ADAM_BETA1, ADAM_BETA2, ADAM_EPSILON, Adam, Network
 from edge.forecasting.state import nest
-from export.tensorflow_graph import forward
-from export.tensorflow_setup import quiet, tf
+from trainer.fitting.tensorflow_setup import quiet, tf
 from trainer.replay.progress import Progress, no_progress
 
 ROWS_PER_CALL = 32_000  # between reports of progress
+
+
+def forward(weights: Mapping[str, Any], inputs: Any, activation: str) -> Any:
+    """(rows, inputs) to (rows, members), as `Network.run`."""
+    layer_count = sum(name.startswith("kernel") for name in weights)
+    values = stacked = tf.expand_dims(inputs, 0)
+    for layer in range(layer_count):
+        values = tf.matmul(values, weights[f"kernel{layer}"]) + weights[f"bias{layer}"]
+        if layer < layer_count - 1:
+            values = tf.nn.relu(values) if activation == "relu" else tf.tanh(values)
+    if "skip" in weights:
+        values += tf.matmul(stacked, weights["skip"])
+    return tf.transpose(tf.squeeze(values, 2))
 
 
 def loss(weights: Any, inputs: Any, targets: Any, huber_delta: Any, activation: str) -> Any:

@@ -10,7 +10,7 @@ from trainer.tasks.many_sites import NamedSite, SiteRun
 
 
 def _exported(training: Training) -> bytes:
-    from export.bundles import export_bundle  # only workers load TensorFlow
+    from export.bundles import export_bundle  # only workers load the runtimes
 
     return export_bundle(training.run())
 

@@ -7,13 +7,13 @@ from edge.core.times import DAY_S
 from edge.forecasting.network import Adam, Network
 from edge.forecasting.site import Site
 from export.bundles import export_bundle
-from export.tensorflow_setup import tf
 from firmware_config.errors import HeatcastError
 from tests.support.driving import changed
 from tests.support.models import START_S, TIMEZONE, simulated_series
 from trainer.demo.simulation import simulate
 from trainer.fitting.descent import descend
 from trainer.fitting.recipe import Recipe
+from trainer.fitting.tensorflow_setup import tf
 from trainer.fitting.training import train
 
 SITE = Site("site", TIMEZONE, 3600)

@@ -7,8 +7,8 @@ import numpy as np
 from edge.core.series import Floats, Integers
 from edge.forecasting.methods.recursion import Scale, past_load_kw
 from edge.forecasting.timeline import Timeline, bridged
-from export.tensorflow_setup import quiet, tf
 from firmware_config.errors import HeatcastError
+from trainer.fitting.tensorflow_setup import quiet, tf
 
 WINDOW_H = 24
 BATCH_ROWS, LEAST_ROWS = 32, 48
