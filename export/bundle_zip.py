@@ -36,10 +36,10 @@ def bundle_files(bundle: Bundle) -> dict[str, bytes]:
     return {MANIFEST: text.encode(), **files}
 
 
-def zipped(files: Mapping[str, bytes]) -> bytes:
+def zipped(files: Mapping[str, bytes], added_to: bytes = b"") -> bytes:
     """Entries carry no date, so the same model always gives the same bytes."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
+    buffer = io.BytesIO(added_to)
+    with zipfile.ZipFile(buffer, "a") as archive:
         for name, content in files.items():
             entry = zipfile.ZipInfo(name)
             entry.external_attr = 0o644 << 16

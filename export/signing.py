@@ -59,7 +59,8 @@ class Signer:
 
     def bundle(self, data: bytes) -> bytes:
         files = unpack(data)
-        return zipped(files | {SIGNATURE: to_json(self._signature(BUNDLE_CONTEXT + files[MANIFEST]))})
+        signature = {SIGNATURE: to_json(self._signature(BUNDLE_CONTEXT + files[MANIFEST]))}
+        return zipped(files | signature) if SIGNATURE in files else zipped(signature, added_to=data)
 
     def command(self, command: Command) -> bytes:
         text = to_json({"action": type(command).__name__.lower(), **vars(command)})

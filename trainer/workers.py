@@ -16,7 +16,7 @@ from typing import Any, Generic, Protocol, TypeVar
 from firmware_config.errors import HeatcastError
 
 _LONGEST_JOB_S = 3600
-_JOBS_PER_PROCESS = 250  # TensorFlow keeps a little memory from each
+_JOBS_PER_PROCESS = 250  # the runtimes keep a little memory from each
 _CLUSTER_PATIENCE_S = 120
 _CONNECT_TIMEOUT_S = 20
 _ONE_AT_A_TIME = threading.Lock()  # fitting redirects the process's standard error

@@ -69,7 +69,7 @@ def _weather_of(recorded: Series) -> Series:
 def _recipe(job: Job, training: Series) -> Recipe:
     """With the recorded weather forecasts if they can be held against enough measured temperature."""
     known = [each for each in job.recorded if each.start_s < job.gate_from_s and each.has("temperature_c")]
-    recipe = Recipe(job.method, weather="noisy", bundle_version=job.bundle_version)
+    recipe = Recipe(job.method, weather="noisy", bundle_version=job.bundle_version, is_quick=True)
     recent = known[-LEAST_ARCHIVED_FORECASTS:]
     if len(recent) == LEAST_ARCHIVED_FORECASTS:
         days = training.between(recent[0].start_s, training.end_s)

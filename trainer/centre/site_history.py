@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -74,16 +75,24 @@ def _lay_over(whole: Series, piece: Series) -> None:
 def _layered(
     db: sqlite3.Connection, site: FleetSite, start_s: int, end_s: int, top_origin: int = 2**62
 ) -> Series:
-    steps = (end_s - start_s) // site.step_s
-    columns = {name: np.full(steps, 0.0 if name == "mark" else np.nan) for name in COLUMNS_OF[Kind.DAY]}
-    whole = Series(start_s, site.step_s, columns)
+    def empty() -> Series:
+        steps = (end_s - start_s) // site.step_s
+        columns = {name: np.full(steps, 0.0 if name == "mark" else np.nan) for name in COLUMNS_OF[Kind.DAY]}
+        return Series(start_s, site.step_s, columns)
+
     rows = db.execute(
-        "SELECT time_s, step_s, columns, data FROM days "
-        "WHERE site = ? AND time_s >= ? AND time_s < ? AND origin <= ? ORDER BY time_s, origin",
+        "SELECT origin, time_s, step_s, columns, data FROM days "
+        "WHERE site = ? AND time_s >= ? AND time_s < ? AND origin <= ? ORDER BY time_s",
         (site.number, start_s, end_s, top_origin),
     )
-    for row in rows:
-        _lay_over(whole, _unpacked(*row))
+    whole, layers = empty(), defaultdict[int, Series](empty)
+    for origin, *row in rows:
+        day = on_step(_unpacked(*row), site.step_s)
+        first = (day.start_s - start_s) // site.step_s
+        for name in day.columns.keys() & whole.columns.keys():
+            layers[origin].columns[name][first : first + len(day)] = day.columns[name]
+    for origin in sorted(layers):
+        _lay_over(whole, layers[origin])
     return whole
 
 

@@ -1,5 +1,7 @@
 """Offline training of the default method."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edge.core.series import Floats, Integers
@@ -24,18 +26,29 @@ from trainer.fitting.recipe import Fitted, Recipe
 from trainer.replay.known_weather import training_errors
 from trainer.replay.progress import Progress
 
-STEPS, BATCH_ROWS, PEAK_RATE = 1000, 256, 1e-2
-ROWS, PAUSE_ROWS, RIDGE_ROWS, FITTED_ROWS = 18432, 1600, 10240, 6144
+BATCH_ROWS, PEAK_RATE = 256, 1e-2
 HALF_LIFE_DAYS, OLDEST_WEIGHT = 365, 0.1
+
+
+class Effort(NamedTuple):
+    steps: int
+    rows: int
+    pause_rows: int
+    ridge_rows: int
+    fitted_rows: int
+
+
+THOROUGH, QUICK = Effort(1000, 18432, 1600, 10240, 6144), Effort(400, 14336, 1300, 8192, 4096)
 
 
 def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
     rng, scaling = SeededRandom(recipe.seed), Scaling.fit(timeline)
     timeline, count = scaling.without_spikes(timeline), INPUT_COUNTS[recipe.bundle_version]
+    effort = QUICK if recipe.is_quick else THOROUGH
     targets = np.concatenate(
         [
-            draw_targets(timeline, ROWS, HALF_LIFE_DAYS, OLDEST_WEIGHT, rng),
-            draw_targets(timeline, RIDGE_ROWS, ridge.HALF_LIFE_DAYS, 0, rng),
+            draw_targets(timeline, effort.rows, HALF_LIFE_DAYS, OLDEST_WEIGHT, rng),
+            draw_targets(timeline, effort.ridge_rows, ridge.HALF_LIFE_DAYS, 0, rng),
         ]
     )
     leads = draw_leads(timeline, len(targets), rng)
@@ -44,18 +57,20 @@ def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
     inputs = inputs[:, :count]
 
     regression = ridge.Ridge.empty(count)
-    regression.learn(inputs[ROWS:], loads[ROWS:], _weighted_days(timeline, ridge.HALF_LIFE_DAYS))
-    paused, paused_loads = pause_examples(timeline, targets[:PAUSE_ROWS], scaling, rng)
-    rows = np.empty((ROWS + len(paused), count + 1), np.float32)
-    rows[:ROWS, :-1], rows[ROWS:, :-1] = inputs[:ROWS], paused[:, :count]
-    rows[:ROWS, -1], rows[ROWS:, -1] = loads[:ROWS], paused_loads
+    regression.learn(
+        inputs[effort.rows :], loads[effort.rows :], _weighted_days(timeline, ridge.HALF_LIFE_DAYS)
+    )
+    paused, paused_loads = pause_examples(timeline, targets[: effort.pause_rows], scaling, rng)
+    rows = np.empty((effort.rows + len(paused), count + 1), np.float32)
+    rows[: effort.rows, :-1], rows[effort.rows :, :-1] = inputs[: effort.rows], paused[:, :count]
+    rows[: effort.rows, -1], rows[effort.rows :, -1] = loads[: effort.rows], paused_loads
     hide_inputs(rows[:, :-1], scaling, rng)
-    network = fitted_network(rows, STEPS, rng, progress)
+    network = fitted_network(rows, effort.steps, rng, progress)
 
-    fitted = network.run(inputs[:FITTED_ROWS]).mean(axis=1)
+    fitted = network.run(inputs[: effort.fitted_rows]).mean(axis=1)
     fitted_kw = np.full(len(timeline), np.nan)
-    fitted_kw[targets[:FITTED_ROWS]] = scaling.to_kw(fitted)
-    typical_error = float(np.sqrt(np.mean((fitted - loads[:FITTED_ROWS]) ** 2)))
+    fitted_kw[targets[: effort.fitted_rows]] = scaling.to_kw(fitted)
+    typical_error = float(np.sqrt(np.mean((fitted - loads[: effort.fitted_rows]) ** 2)))
     # The gateway has no archive, so it goes on with noise of the same strength.
     noise = 0.0
     if errors:
@@ -68,14 +83,23 @@ def fit(timeline: Timeline, recipe: Recipe, progress: Progress) -> Fitted:
 def fitted_network(rows: Floats, steps: int, rng: SeededRandom, progress: Progress) -> Network:
     """A new network, trained on rows of inputs that are each followed by their scaled load."""
     network = new_network(rows.shape[1] - 1, rng)
-    descent = PackedDescent(network, HUBER_DELTA, WEIGHT_DECAY)
+    # Inputs that are always 0, such as weather that the site lacks, get no weight and cost no time.
+    used = np.flatnonzero(rows[:, :-1].any(axis=0))
+    rows, by_input = rows.take(np.append(used, -1), axis=1), ("kernel0", "skip")
+    narrow = Network(network.weights | {name: network.weights[name][:, used] for name in by_input})
+    descent = PackedDescent(narrow, HUBER_DELTA, WEIGHT_DECAY)
     for step, numbers in enumerate(_batches(len(rows), steps, rng), 1):
         batch, done = rows.take(numbers, axis=0), step / (steps + 1)
         rate = PEAK_RATE * min(done / 0.04, 1 - done)  # warm up, then fall
         descent.step(batch[:, :-1], batch[:, -1], rate)
         if not step % 100:
             progress(step / steps)
-    return Network(descent.weights())
+    weights = descent.weights()
+    for name in by_input:
+        whole = np.zeros_like(network.weights[name])
+        whole[:, used] = weights[name]
+        weights[name] = whole
+    return Network(weights)
 
 
 def _weighted_days(timeline: Timeline, half_life_days: float) -> float:

@@ -16,7 +16,7 @@ class Method:
 
 
 METHODS = {
-    "default": Method(replayed_days=14),
+    "default": Method(replayed_days=7),
     "buenning": Method(needs=("temperature_c",)),
     "narx": Method(parameters=("layers", "delays", "exogenous", "median")),
     "coupled": Method(

@@ -18,6 +18,7 @@ class Recipe:
     archive: WeatherArchive | None = None
     parameters: dict[str, str] = field(default_factory=dict)  # the method's own, as typed
     bundle_version: int = FORMAT_VERSION  # the newest that the gateway reads
+    is_quick: bool = False  # for a fleet's night: half the time, for about 1 % more error
 
 
 @dataclass(frozen=True)

@@ -99,18 +99,23 @@ def training_errors(
     )
     starts_s = archive.issued_s[used] // series.step_s * series.step_s
     step_of_row = targets - (starts_s[course_of_row] - series.start_s) // series.step_s
-    spans = [(int(start_s), int(start_s) + steps * series.step_s) for start_s in starts_s]
-    pairs = [
-        (archive.forecasts[n].between(*span), series.between(*span))
-        for n, span in zip(used, spans, strict=True)
+    forecasts = [
+        archive.forecasts[n].between(start_s, start_s + steps * series.step_s)
+        for n, start_s in zip(used.tolist(), starts_s.tolist(), strict=True)
     ]
-    hours = utc_hours(starts_s[:, None] + series.step_s * np.arange(steps))
+    times_s = starts_s[:, None] + series.step_s * np.arange(steps)
+    hours, measured = (
+        utc_hours(times_s),
+        series.between(int(times_s.min()), int(times_s.max()) + series.step_s),
+    )
+    positions = (times_s - measured.start_s) // series.step_s
     noise_bank = noise_courses(len(used) + 256, steps, series.step_s, rng)
     covered = (used[course_of_row] >= 0) & (step_of_row < steps)
     step_of_row = np.where(covered, step_of_row, 0)
-    courses = {}
+    courses, absent = {}, np.full(steps, np.nan)
     for name in WEATHER_QUANTITIES:
-        errors = np.array([error_of(name, forecast[name], measured[name]) for forecast, measured in pairs])
+        expected = np.array([forecast.columns.get(name, absent) for forecast in forecasts])
+        errors = error_of(name, expected, measured[name][positions])
         known = np.isfinite(errors)
         if name == "temperature_c":
             covered &= known[course_of_row, step_of_row]
