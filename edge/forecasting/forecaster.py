@@ -20,7 +20,7 @@ from edge.forecasting.season.plan_doubts import Reach, plan_doubts
 from edge.forecasting.season.planned_course import PlannedCourse
 from edge.forecasting.seeded_random import SeededRandom
 from edge.forecasting.site import Options, Site
-from edge.forecasting.state import State, nest, part
+from edge.forecasting.state import State, has_lost_finiteness, nest, part
 from edge.forecasting.timeline import Timeline
 from edge.forecasting.trust.evidence import Evidence, View
 from edge.forecasting.trust.known_days import KnownDays
@@ -301,7 +301,7 @@ class Forecaster:
         rng = SeededRandom(int(self._core["seed"]), abs(end_s))
         with np.errstate(all="ignore"):
             kept = self.model.learn(Lesson(timeline, day, outcomes, rng))
-        if not all(_as_finite(array, before.get(name)) for name, array in self.model.state().items()):
+        if has_lost_finiteness(before, self.model.state()):
             backend, kept = self.model.backend, False
             self.model = type(self.model)(self.site, before, self.options)
             self.model.backend = backend
@@ -317,11 +317,6 @@ class Forecaster:
 def goes_negative(load_kw: Floats, scale_kw: float, site: Site) -> bool:
     """Clearly, and for an hour in all: a meter's jitter does not count."""
     return bool((load_kw < -0.01 * scale_kw).sum() >= max(2, site.steps_per_hour))
-
-
-def _as_finite(array: Floats, before: Floats | None) -> bool:
-    """Arrays that use NaN for gaps may go on doing so."""
-    return bool(np.isfinite(array).all()) or (before is not None and not np.isfinite(before).all())
 
 
 def _persistence_kw(timeline: Timeline, targets: Integers, known_until: int) -> Floats:

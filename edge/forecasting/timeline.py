@@ -21,17 +21,29 @@ def _utc_offset_s(timezone: str, time_s: int) -> int:
 
 
 def utc_offsets_s(timezone: str, start_s: int, step_s: int, length: int) -> Integers:
-    """The zone's offset at each step. The zone is asked once a day, and step by step where it changes."""
-    first_day, skipped = divmod(start_s // step_s, DAY_S // step_s)
-    steps_per_day = DAY_S // step_s
-    days = range(first_day, first_day + (skipped + length) // steps_per_day + 2)
+    """The zone's offset at each step, read-only."""
+    first_day, end_day = days_around(start_s, start_s + length * step_s)
+    skipped = (start_s - first_day * DAY_S) // step_s
+    return _offsets_s(timezone, step_s, first_day, end_day)[skipped : skipped + length]
+
+
+def days_around(start_s: int, end_s: int) -> tuple[int, int]:
+    """Days that cover a span in any zone. They change only every few weeks, so tables of them can be cached."""
+    return (start_s // DAY_S - 2) // 16 * 16, (end_s // DAY_S + 18) // 16 * 16
+
+
+@lru_cache(maxsize=8)
+def _offsets_s(timezone: str, step_s: int, first_day: int, end_day: int) -> Integers:
+    """The zone is asked once a day, and step by step where it changes."""
+    days, steps_per_day = range(first_day, end_day + 1), DAY_S // step_s
     daily = [_utc_offset_s(timezone, day * DAY_S) for day in days]
     offsets = np.repeat(np.array(daily, dtype=np.int64), steps_per_day)
     for n, day in enumerate(days[:-1]):
         if daily[n] != daily[n + 1]:
             times = range(day * DAY_S, (day + 1) * DAY_S, step_s)
             offsets[n * steps_per_day : (n + 1) * steps_per_day] = [_utc_offset_s(timezone, t) for t in times]
-    return offsets[skipped : skipped + length]
+    offsets.flags.writeable = False
+    return offsets
 
 
 def weekday_of(local_days: Integers) -> Integers:
@@ -39,7 +51,7 @@ def weekday_of(local_days: Integers) -> Integers:
     return ((local_days + 3) % 7).astype(np.intp)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def _days_off(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> NDArray[np.bool_]:
     holiday = np.array([day in holiday_numbers for day in range(first_day, end_day)])
     return np.array([holiday, holiday | (weekday_of(np.arange(first_day, end_day)) >= 5)])
@@ -52,6 +64,7 @@ class Timeline:
         self.series = series
         self.site = site
         self._offsets_s = utc_offsets_s(site.timezone, series.start_s, series.step_s, len(series))
+        self.days = days_around(series.start_s, series.end_s)
         self._has_clock_change = bool((self._offsets_s != self._offsets_s[:1]).any())
         self.load_kw: Floats = np.full(len(series) + 1, np.nan)
         np.copyto(self.load_kw[:-1], series["load_kw"], where=~(series["mark"] >= Mark.SUSPECT))
@@ -104,8 +117,8 @@ class Timeline:
 
     def days_off(self, local_days: Integers) -> NDArray[np.bool_]:
         """For days since 1970-01-01, two stacked answers: whether each is a holiday, and whether it is free."""
-        first_day = self.series.start_s // DAY_S - 2
-        table = _days_off(self.site.holiday_numbers, first_day, self.series.end_s // DAY_S + 2)
+        first_day, end_day = self.days
+        table = _days_off(self.site.holiday_numbers, first_day, end_day)
         return table.take((local_days - first_day).astype(np.intp), axis=1)
 
     def known_until(self, issues: Integers) -> Integers:

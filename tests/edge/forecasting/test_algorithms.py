@@ -13,6 +13,7 @@ from edge.forecasting.methods.default.ridge import Ridge
 from edge.forecasting.mixing import RULES, Ewa, FixedShare, MlPoly
 from edge.forecasting.network import Adam, Network
 from edge.forecasting.seeded_random import SeededRandom
+from edge.forecasting.state import has_lost_finiteness
 
 
 def test_the_correction_matches_a_worked_example_of_equations_1_and_2():
@@ -143,3 +144,11 @@ def test_fixed_share_finds_a_new_best_expert_sooner_than_ewa():
         for rule in rules:
             rule.update(ADVICE, np.array([outcome]))
     assert rules[0].weights()[1] < 0.1 and rules[1].weights()[1] > 0.9
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float64])
+@pytest.mark.parametrize("wrong", [np.nan, np.inf, -np.inf])
+def test_state_that_stops_being_finite_is_noticed(kind, wrong):
+    sound, spoilt = ({"rows": np.array([0, -65504, last], kind)} for last in (65504, wrong))
+    assert has_lost_finiteness(sound, spoilt)
+    assert not has_lost_finiteness(sound, sound) and not has_lost_finiteness(spoilt, spoilt)

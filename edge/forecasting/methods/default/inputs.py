@@ -63,9 +63,8 @@ def build_inputs(
 def _put_calendar(by_input: Floats, timeline: Timeline, targets: Integers, lags: Lags) -> None:
     series = timeline.series
     days, day_s = np.divmod(timeline.local_s(targets), DAY_S)
-    first_day = series.start_s // DAY_S - 2
-    table = _by_day(timeline.site.holiday_numbers, first_day, series.end_s // DAY_S + 2)
-    of_day = table.take((days - first_day).astype(np.intp), axis=1)
+    table = _by_day(timeline.site.holiday_numbers, *timeline.days)
+    of_day = table.take((days - timeline.days[0]).astype(np.intp), axis=1)
     calendar, clock = by_input[COLUMNS["calendar"]], COLUMNS["clock"]
     calendar[0], calendar[1] = of_day[0], timeline.is_holiday(lags.weekly[0])
     calendar[2], calendar[3:] = of_day[1], lags.free[:2]
@@ -74,7 +73,7 @@ def _put_calendar(by_input: Floats, timeline: Timeline, targets: Integers, lags:
     by_input[clock.start : COLUMNS["quarter"].stop], by_input[COLUMNS["hour"]] = of_time[:6], of_time[6:]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def _by_day(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> Floats:
     """Rows: holiday, free, the group `around_holidays`, and the weekdays."""
     days = np.arange(first_day - NEAR_HOLIDAY_DAYS, end_day + NEAR_HOLIDAY_DAYS)
