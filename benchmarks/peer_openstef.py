@@ -59,16 +59,18 @@ def main(path: str, step: timedelta) -> None:
     table.loc[issued:, "load"] = float("nan")
     config = _config(step)
     fit_s, predict_s = [], []
+    recent = _dataset(table[table.index >= issued - config.predict_history], step)
     for _ in range(3):
         workflow, start_s = create_forecasting_workflow(config), time.perf_counter()
         workflow.fit(_dataset(table[table.index < issued], step))
         fit_s.append(time.perf_counter() - start_s)
-    recent = _dataset(table[table.index >= issued - config.predict_history], step)
-    for _ in range(30):
-        start_s = time.perf_counter()
-        forecast = workflow.predict(recent, forecast_start=issued.to_pydatetime())
-        predict_s.append(time.perf_counter() - start_s)
-    print(json.dumps({"fit_s": min(fit_s), "predict_s": median(predict_s), "steps": len(forecast.data)}))
+        taken_s = []
+        for _ in range(15):
+            start_s = time.perf_counter()
+            forecast = workflow.predict(recent, forecast_start=issued.to_pydatetime())
+            taken_s.append(time.perf_counter() - start_s)
+        predict_s.append(median(taken_s))
+    print(json.dumps({"fit_s": min(fit_s), "predict_s": min(predict_s), "steps": len(forecast.data)}))
 
 
 if __name__ == "__main__":

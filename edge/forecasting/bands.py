@@ -85,7 +85,7 @@ class Bands:
         if self._plain:
             return np.full(len(load_kw), self.state["scale_kw"])
         found, expected = self.state["hour_sums"]
-        prior = 0.3 * expected.mean() + 1e-9
+        prior = 0.3 * float(expected.sum()) / len(expected) + 1e-9
         return self._level_error_kw(load_kw) * ((found + prior) / (expected + prior))[hours]
 
     def limits_kw(self, load_kw: Floats, expected_error_kw: Floats, steps_since_load: int) -> Floats:

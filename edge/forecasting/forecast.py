@@ -37,7 +37,7 @@ class Forecast:
 
     @property
     def next_hour_kw(self) -> float:
-        return float(self.load_kw[: HOUR_S // self.step_s].mean())
+        return sum(self.load_kw[: HOUR_S // self.step_s].tolist()) * self.step_s / HOUR_S
 
     @property
     def peak_kw(self) -> float:

@@ -4,7 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from edge.core.series import Floats
+from edge.core.series import Floats, Integers
+
+_FORGOTTEN_AFTER = 16  # time constants
 
 
 @lru_cache(maxsize=16)
@@ -26,3 +28,14 @@ def low_pass(values: Floats, time_constant_steps: float, initial: Floats | float
         np.cumsum(block, axis=-1, out=block)
         block *= decay[:length]
     return filtered
+
+
+def low_pass_at(values: Floats, time_constant_steps: float, positions: Integers) -> Floats:
+    """As `low_pass` from the first value, at these positions. What lies before them takes one product."""
+    gain, decay = _factors(time_constant_steps)
+    first = int(positions.min())
+    steps = min(first, len(gain), int(_FORGOTTEN_AFTER * time_constant_steps))
+    initial = values[..., first - steps]
+    if steps:
+        initial = (initial + values[..., first - steps : first] @ gain[:steps]) * decay[steps - 1]
+    return low_pass(values[..., first:], time_constant_steps, initial).take(positions - first, axis=-1)

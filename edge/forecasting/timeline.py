@@ -57,6 +57,15 @@ def _days_off(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> 
     return np.array([holiday, holiday | (weekday_of(np.arange(first_day, end_day)) >= 5)])
 
 
+@lru_cache(maxsize=8)
+def _free_steps(
+    timezone: str, holiday_numbers: frozenset[int], step_s: int, first_day: int, end_day: int
+) -> NDArray[np.bool_]:
+    offsets_s = _offsets_s(timezone, step_s, first_day, end_day)
+    days = (step_s * np.arange(len(offsets_s), dtype=np.int64) + offsets_s) // DAY_S
+    return _days_off(holiday_numbers, first_day, end_day)[1].take(days.astype(np.intp), mode="clip")
+
+
 class Timeline:
     """Positions are indices into `series`. Position -1 stands for "before the data" and reads as a gap."""
 
@@ -79,7 +88,11 @@ class Timeline:
     @cached_property
     def free(self) -> NDArray[np.bool_]:
         """`is_free` at every position."""
-        return self.is_free(np.arange(len(self)))
+        series, site = self.series, self.site
+        first = (series.start_s - self.days[0] * DAY_S) // series.step_s
+        return _free_steps(site.timezone, site.holiday_numbers, series.step_s, *self.days)[
+            first : first + len(self)
+        ]
 
     def position(self, time_s: int) -> int:
         return (time_s - self.series.start_s) // self.series.step_s

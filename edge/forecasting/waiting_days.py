@@ -22,6 +22,7 @@ class WaitingDays:
     def __init__(self, site: Site, state: State) -> None:
         self._site, self._state = site, state
         state.setdefault("waiting_s", NO_SPANS)
+        self._settled_s = 0, 0  # a span in which no day ends
 
     @property
     def spans_s(self) -> Integers:
@@ -29,8 +30,11 @@ class WaitingDays:
 
     def add_finished(self, now_s: int) -> None:
         """Let the local days wait that have ended by `now_s`, and give up those over `CATCH_UP_DAYS` old."""
+        if self._settled_s[0] <= now_s < self._settled_s[1]:
+            return
         today, until_s = local_date(now_s, self._site.zone), int(self._state["learned_until_s"])
         today_s = self._midnight_s(today, 0)
+        self._settled_s = now_s, self._midnight_s(today, -1) - self._site.step_s
         if today_s <= until_s <= today_s + 2 * DAY_S:  # if it is further ahead, the clock was wrong, or is
             return
         midnights_s = [self._midnight_s(today, days_back) for days_back in range(CATCH_UP_DAYS, -1, -1)]

@@ -29,7 +29,7 @@ class SensorOffset:
 
     def course_c(self, start_s: int, step_s: int, steps: int) -> Floats:
         day_c, first = self.by_hour_c.repeat(HOUR_S // step_s), start_s % DAY_S // step_s
-        return np.tile(day_c, steps // len(day_c) + 2)[first : first + steps]
+        return np.concatenate([day_c] * (steps // len(day_c) + 2))[first : first + steps]
 
     def shift(self, by_c: float) -> None:
         """Take a new offset as proved by weeks of evidence."""

@@ -46,7 +46,7 @@ class Day:
             float(np.minimum(sizes_kw, highest_kw).sum()) / len(sizes_kw),
             mean_of_known(outdoor_c[-steps:]),
             mean_of_known(outdoor_c),
-            np.count_nonzero(timeline.is_free(positions)) / len(positions),
+            np.count_nonzero(timeline.free[positions]) / len(positions),
             bool(sizes_kw[len(sizes_kw) * 3 // 4] > 0),
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.forecasting.autocorrelation import ErrorAutocorrelation, expected_errors
-from edge.forecasting.low_pass import low_pass
+from edge.forecasting.low_pass import low_pass, low_pass_at
 from edge.forecasting.methods.default.correction import Correction
 from edge.forecasting.methods.default.daily_learning import new_network
 from edge.forecasting.methods.default.input_layout import INPUT_NAMES
@@ -68,6 +68,13 @@ def test_the_filter_matches_its_recursion_across_blocks():
         level += (1 - np.exp(-1 / 4)) * (value - level)
         expected.append(level)
     assert low_pass(values, 4, 2.0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("first", [0, 1, 40, 900])
+def test_the_filter_at_some_positions_matches_the_whole_filter(first):
+    values, positions = np.random.default_rng(0).normal(5, 1, (2, 1000)), np.array([999, first, first + 7])
+    whole = low_pass(values, 24, values[:, 0])
+    np.testing.assert_allclose(low_pass_at(values, 24, positions), whole[:, positions], rtol=1e-6)
 
 
 def test_the_ridge_expert_recovers_a_linear_load_and_sits_out_without_its_inputs():

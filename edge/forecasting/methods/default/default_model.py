@@ -131,7 +131,7 @@ class DefaultModel(Model):
         fitted = np.array([outputs.sum(axis=1) / outputs.shape[1], self._ridge.predict(inputs)])
         errors = self.scaling.to_unit(timeline.measured_kw[issue - recent : issue]) - fitted[:, :recent]
         limit = 3 * float(self._own["typical_error"])
-        errors = np.where(np.isnan(errors), 0, errors).clip(-limit, limit)
+        errors = np.minimum(np.maximum(np.where(np.isnan(errors), 0, errors), -limit), limit)
         notes = np.empty((len(EXPERTS) + 2 * len(WINDOWS_H), steps))
         notes[:2] = fitted[:, recent:]
         notes[2] = self.scaling.to_unit(timeline.load_kw[timeline.days_before(targets[recent:], 1, issue)])

@@ -7,7 +7,7 @@ import numpy as np
 from edge.core.series import Floats, Integers
 from edge.core.sun import place_of, sun_height
 from edge.core.times import HOUR_S
-from edge.forecasting.low_pass import low_pass
+from edge.forecasting.low_pass import low_pass, low_pass_at
 from edge.forecasting.methods.default.input_layout import COLUMNS, GROUPS, INPUT_NAMES
 from edge.forecasting.methods.default.load_inputs import LAG_DAYS, Lags, unless_missing
 from edge.forecasting.timeline import Timeline, bridged
@@ -53,14 +53,11 @@ def put_weather(
     values = np.array([bridged(row) for row in raw], np.float32) if np.isnan(raw.min()) else raw
     per_hour = timeline.site.steps_per_hour
     daily = low_pass(values, DAILY_H * per_hour, values[:, 0]).astype(np.float32)
-    first = max(0, int(targets.min()) - 16 * FAST_H * per_hour)  # the filter has forgotten what lies before
     rows = np.zeros((len(names), 9, len(targets)), np.float32)  # in the order of the temperature's inputs
     rows[:, 0], rows[:, 2] = values.take(targets, axis=1), daily.take(targets, axis=1)
-    rows[:, 1] = low_pass(values[:, first:], FAST_H * per_hour, values[:, first]).take(
-        targets - first, axis=1
-    )
+    rows[:, 1] = low_pass_at(values, FAST_H * per_hour, targets)
     rows[0, 7] = daily[0].take(issues - 1, mode="clip")
-    rows[0, 8] = low_pass(values[0], SLOW_H * per_hour, values[0, 0])[targets]
+    rows[0, 8] = low_pass_at(values[0], SLOW_H * per_hour, targets)
     if errors is not None:
         _add_errors(rows, names, errors, per_hour)
     # As it was at the lagged loads, so with the same substitutes where those are missing.
