@@ -59,8 +59,22 @@ def night_seconds(tree: Path, sites: int) -> float:
     return float(seconds)
 
 
+def forecast_seconds(release: Path) -> tuple[float, float]:
+    """The best of three turns each, since a shared machine's speed drifts."""
+    script = (
+        "import sys, pathlib, benchmarks.speed as s; print(s.gateway_seconds(pathlib.Path(sys.argv[1]))[0])"
+    )
+
+    def turn(tree: Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            return float(_python(tree, "-c", script, folder).split()[-1])
+
+    earlier_s, present_s = zip(*((turn(release), turn(ROOT)) for _ in range(3)), strict=True)
+    return min(earlier_s), min(present_s)
+
+
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["town", "night"]), required=True)
+@click.argument("parts", nargs=-1, type=click.Choice(["town", "night", "forecast"]), required=True)
 @click.option("--commit", default=FIRST_RELEASE, show_default=True, help="What to compare with.")
 @click.option("--sites", default=200, show_default=True, help="How many sites the night retrains.")
 @click.option(
@@ -80,7 +94,9 @@ def main(parts: tuple[str, ...], commit: str, sites: int, data: Path | None, fla
             timings_s["The town's backtest"] = town_seconds(release, data, flags.split())
         if "night" in parts:
             timings_s[f"A night of {sites} sites"] = night_seconds(release, sites), night_seconds(ROOT, sites)
-    rows = [[what, f"{a:.0f}", f"{b:.0f}", f"{a / b:.1f}"] for what, (a, b) in timings_s.items()]
+        if "forecast" in parts:
+            timings_s["One forecast on a gateway"] = forecast_seconds(release)
+    rows = [[what, f"{a:.3g}", f"{b:.3g}", f"{a / b:.1f}"] for what, (a, b) in timings_s.items()]
     print_table([["What", f"{commit}, s", "This checkout, s", "Times faster"], *rows])
 
 

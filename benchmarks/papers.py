@@ -1,4 +1,4 @@
-"""`python -m benchmarks.papers --data FOLDER`: retries the papers' findings, for docs/compare.md."""
+"""`python -m benchmarks.papers --data FOLDER`: retries the papers' findings, for docs/compare-results.md."""
 
 import time
 from dataclasses import replace

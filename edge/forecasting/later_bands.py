@@ -13,8 +13,8 @@ from edge.forecasting.site import Site
 from edge.forecasting.state import State
 from edge.forecasting.timeline import Timeline
 
-SCORED_EVERY_S = 21 * HOUR_S  # not a day, so that each lead meets every time of day
-KEPT_FORECASTS, WAITING_FORECASTS = 52, 14  # about 45 and 12 days
+SCORED_EVERY_S = 18 * HOUR_S  # not a day, so that each lead meets several times of day
+KEPT_FORECASTS, WAITING_FORECASTS = 60, 16  # about 45 and 12 days
 # Until errors are known, each day is taken to add this much to the width at the end of the model's horizon.
 PRIOR_GROWTH_PER_DAY, PRIOR_DAYS = 0.2, 4
 

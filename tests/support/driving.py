@@ -8,8 +8,8 @@ from edge.protocol.bundle import read_bundle
 from tests.support.models import bundle_path
 
 
-def trained(method="default", step_s=3600):
-    return read_bundle(bundle_path(method, step_s).read_bytes())
+def trained(method="default", step_s=3600, version=2):
+    return read_bundle(bundle_path(method, step_s, version=version).read_bytes())
 
 
 def weather_of(series):

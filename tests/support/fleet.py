@@ -67,13 +67,13 @@ class Fleet:
         gateway("config", "set", *reached, "fleet.trusted_keys", self.key)
         return gateway
 
-    def ship(self, serial, site_id="sub7"):
+    def ship(self, serial, site_id="sub7", version=2):
         """Returns the bundle's size."""
         from export.signing import Signer
         from trainer.centre.outbox import queue_bundle
         from trainer.centre.sites import site_named
 
-        data = bundle_for(site_id, serial)
+        data = bundle_for(site_id, serial, version=version)
         with self.centre.store() as db:
             queue_bundle(db, site_named(db, site_id), Signer.load(self.centre.key_path), serial, data)
         return len(data)
@@ -93,9 +93,9 @@ class Fleet:
         return {seconds(row["time"]): round(float(row["load"]), 2) for row in rows if row["load"]}
 
 
-def bundle_for(site_id, serial, spoil=False):
+def bundle_for(site_id, serial, spoil=False, version=2):
     """A spoilt one passes the self-test, and forecasts far too much."""
-    bundle = trained("buenning" if spoil else "default")
+    bundle = trained("buenning" if spoil else "default", version=version)
     state = dict(bundle.state)
     if spoil:
         last_bias = max(

@@ -47,9 +47,9 @@ def _folder():
     return ROOT / ".pytest_cache" / "bundles" / digest
 
 
-def bundle_path(method="default", step_s=3600, site="site", seed=0):
+def bundle_path(method="default", step_s=3600, site="site", seed=0, version=2):
     """Trained on `simulated_series(step_s)` before TEST_FROM with measured weather, as a backtest's is."""
-    path = _folder() / f"{method}-{step_s}-{site}-{seed}.zip"
+    path = _folder() / f"{method}-{step_s}-{site}-{seed}-{version}.zip"
     if not path.exists():
         pytest.importorskip("pandas", reason="training a bundle needs the trainer extra")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -61,7 +61,11 @@ def bundle_path(method="default", step_s=3600, site="site", seed=0):
                 from trainer.fitting.training import train
 
                 series = simulated_series(step_s, indoor=method == "coupled").between(START_S, TEST_FROM_S)
-                bundle = train(series, Site(site, TIMEZONE, step_s), Recipe(method, seed, "measured"))
+                bundle = train(
+                    series,
+                    Site(site, TIMEZONE, step_s),
+                    Recipe(method, seed, "measured", bundle_version=version),
+                )
                 path.with_suffix(".part").write_bytes(export_bundle(bundle))
                 path.with_suffix(".part").rename(path)
     return path

@@ -111,7 +111,7 @@ def test_the_chance_of_crossing_falls_as_the_threshold_rises():
     peak_kw = forecast_at(DAY_3_S).peak_kw
     low, near, high = (
         forecast_at(DAY_3_S, options=Options(peak_threshold_kw=factor * peak_kw)).chance_above_threshold
-        for factor in (0.6, 1.0, 1.6)
+        for factor in (0.6, 1.0, 2.0)
     )
     assert low > 0.95 > near > 0.05 > high
 

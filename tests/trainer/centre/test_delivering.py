@@ -76,7 +76,7 @@ def test_a_gateway_of_the_first_release_enrols_uploads_and_takes_models_and_a_ro
         wait_for(lambda: len(fleet.loads()) == len(days), "its uploads")
         assert list(fleet.loads().values()) == pytest.approx(days["load_kw"], abs=0.011)
         for serial in (1, 2):
-            fleet.ship(serial)
+            fleet.ship(serial, version=1)
             fleet.await_model(f"default-{serial}")
         fleet("rollback", "sub7")
         fleet.await_model("default-1")
