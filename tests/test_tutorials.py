@@ -54,7 +54,7 @@ def in_shell(command):
 
 
 def at_the_desk(command):
-    """The trainer runs in this process, so that TensorFlow loads only once."""
+    """The trainer runs in this process, so that its libraries load only once."""
     program, *arguments = shlex.split(command.partition(" > ")[0])
     if program == "cd":
         return os.chdir(*arguments)
