@@ -34,7 +34,7 @@ if [[ ! -x $work/python ]]; then
   # -0 makes this script sys.executable, so the processes that tests start are emulated too.
   cat > "$work/python" <<SCRIPT
 #!/bin/sh
-export PYTHONHOME="$work/root/usr" PYTHONPATH="$work/wheels:$PWD" OPENBLAS_NUM_THREADS=1
+export PYTHONHOME="$work/root/usr" PYTHONPATH="\${PYTHONPATH:+\$PYTHONPATH:}$work/wheels:$PWD" OPENBLAS_NUM_THREADS=1
 export LD_LIBRARY_PATH="$work/root/usr/lib/$triplet/blas:$work/root/usr/lib/$triplet/lapack:$work/root/usr/lib/$triplet:$work/root/lib/$triplet"
 exec $qemu -cpu $cpu -L "$work/root" -0 "$work/python" "$work/root/usr/bin/python3.11" "\$@"
 SCRIPT
