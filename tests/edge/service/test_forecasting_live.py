@@ -212,7 +212,7 @@ def test_a_plain_gateway_loads_no_code_for_what_is_switched_off(gateway, peer):
         "edge.modbus",
         "edge.service.fleet_service",
         "edge.weather.fetcher",
-        "numpy.ma",
         "pymodbus",
         "tomlkit",
     }
+    assert "numpy.ma" not in loaded or np.__version__.startswith("1.")  # which loads it unasked
