@@ -31,7 +31,7 @@ def scratch_folder(folder: Path, doing: str) -> Iterator[Path]:
 
 
 def open_store(path: Path) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(path, 60, isolation_level=None))
+    return closing(sqlite3.connect(path, timeout=60, isolation_level=None))
 
 
 def is_sound(path: Path, probe: str) -> bool:
