@@ -90,9 +90,8 @@ class Timeline:
         """`is_free` at every position."""
         series, site = self.series, self.site
         first = (series.start_s - self.days[0] * DAY_S) // series.step_s
-        return _free_steps(site.timezone, site.holiday_numbers, series.step_s, *self.days)[
-            first : first + len(self)
-        ]
+        free = _free_steps(site.timezone, site.holiday_numbers, series.step_s, *self.days)
+        return free[first : first + len(self)]
 
     def position(self, time_s: int) -> int:
         return (time_s - self.series.start_s) // self.series.step_s

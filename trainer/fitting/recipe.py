@@ -12,9 +12,7 @@ from trainer.replay.known_weather import WeatherArchive
 class Recipe:
     method: str = "default"
     seed: int = 0
-    weather: str = (
-        "noisy"  # what the model is to expect of weather forecasts: "measured", "noisy" or "archive"
-    )
+    weather: str = "noisy"  # what it is to expect of weather forecasts: "measured", "noisy" or "archive"
     archive: WeatherArchive | None = None
     parameters: dict[str, str] = field(default_factory=dict)  # the method's own, as typed
     bundle_version: int = FORMAT_VERSION  # the newest that the gateway reads
@@ -24,6 +22,4 @@ class Recipe:
 @dataclass(frozen=True)
 class Fitted:
     state: State  # the model's
-    fitted_kw: (
-        Floats  # its day-ahead forecast of each step it was trained on, or NaN; the bands start from these
-    )
+    fitted_kw: Floats  # its day-ahead forecast of each step it was trained on, or NaN, to start the bands
