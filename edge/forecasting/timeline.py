@@ -52,7 +52,8 @@ def weekday_of(local_days: Integers) -> Integers:
 
 
 @lru_cache(maxsize=16)
-def _days_off(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> NDArray[np.bool_]:
+def days_off_between(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> NDArray[np.bool_]:
+    """Two rows: whether each day is a holiday, and whether it is free."""
     holiday = np.array([day in holiday_numbers for day in range(first_day, end_day)])
     return np.array([holiday, holiday | (weekday_of(np.arange(first_day, end_day)) >= 5)])
 
@@ -63,7 +64,7 @@ def _free_steps(
 ) -> NDArray[np.bool_]:
     offsets_s = _offsets_s(timezone, step_s, first_day, end_day)
     days = (step_s * np.arange(len(offsets_s), dtype=np.int64) + offsets_s) // DAY_S
-    return _days_off(holiday_numbers, first_day, end_day)[1].take(days.astype(np.intp), mode="clip")
+    return days_off_between(holiday_numbers, first_day, end_day)[1].take(days.astype(np.intp), mode="clip")
 
 
 class Timeline:
@@ -130,7 +131,7 @@ class Timeline:
     def days_off(self, local_days: Integers) -> NDArray[np.bool_]:
         """For days since 1970-01-01, two stacked answers: whether each is a holiday, and whether it is free."""
         first_day, end_day = self.days
-        table = _days_off(self.site.holiday_numbers, first_day, end_day)
+        table = days_off_between(self.site.holiday_numbers, first_day, end_day)
         return table.take((local_days - first_day).astype(np.intp), axis=1)
 
     def known_until(self, issues: Integers) -> Integers:

@@ -20,7 +20,7 @@ from edge.metering.source_reader import Sender, SourceReader
 from firmware_config.sources import Source
 from firmware_config.units import DIMENSIONS, unit_of
 
-_WEATHER_GAP_S = 12 * HOUR_S  # the widest gap between points that is interpolated
+WEATHER_GAP_S = 12 * HOUR_S  # the widest gap between points that is interpolated
 _LIKE_LOAD = re.compile(r"(^|_)(load|kwh?)", re.IGNORECASE)
 
 
@@ -116,6 +116,6 @@ def points_on_grid(known: dict[str, dict[int, float]], step_s: int) -> Series:
         values = np.interp(grid_s, times_s, [points[time_s] for time_s in times_s.tolist()])
         after = np.searchsorted(times_s, grid_s)
         next_s = np.append(times_s, LATEST_S)[after]
-        between = next_s - np.append(0, times_s)[after] <= _WEATHER_GAP_S
+        between = next_s - np.append(0, times_s)[after] <= WEATHER_GAP_S
         columns[name] = np.where(between | (next_s < grid_s + step_s), values, np.nan)
     return Series(start_s, step_s, columns)

@@ -10,6 +10,7 @@ import numpy as np
 
 from edge.core.sun import Place, irradiance_under_clouds_w_m2
 from edge.core.times import DAY_S, HOUR_S
+from edge.metering.message_reader import WEATHER_GAP_S
 from edge.metering.payload_values import Unreadable, decode
 from firmware_config.units import find_unit
 
@@ -24,7 +25,7 @@ _MET_NORWAY_NAMES = {
     "relative_humidity": "humidity_pct",
     "wind_speed": "wind_m_s",
 }
-_LONGEST_GAP_S, _FARTHEST_S = 12 * HOUR_S, 16 * DAY_S
+_FARTHEST_S = 16 * DAY_S
 
 
 def _open_meteo_time_s(value: Any, offset_s: float) -> float:
@@ -71,7 +72,7 @@ def _sun_points(cover_pct: dict[float, float], place: Place) -> list[dict[str, A
     times_s, covers_pct = np.array(sorted(cover_pct.items())).T
     hours_s = np.arange(times_s[0], min(times_s[-1], times_s[0] + _FARTHEST_S) + 1, HOUR_S)
     before_s = times_s[np.searchsorted(times_s, hours_s, "right") - 1]
-    hours_s = hours_s[times_s[np.searchsorted(times_s, hours_s)] - before_s <= _LONGEST_GAP_S]
+    hours_s = hours_s[times_s[np.searchsorted(times_s, hours_s)] - before_s <= WEATHER_GAP_S]
     middles_s = hours_s + HOUR_S / 2
     sun_w_m2 = irradiance_under_clouds_w_m2(middles_s, place, np.interp(middles_s, times_s, covers_pct))
     pairs = zip(hours_s.tolist(), sun_w_m2.round(1).tolist(), strict=True)

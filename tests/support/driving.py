@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.protocol.bundle import read_bundle
+from edge.protocol.bundle import FORMAT_VERSION, read_bundle
 from tests.support.models import bundle_path
 
 
-def trained(method="default", step_s=3600, version=2):
+def trained(method="default", step_s=3600, version=FORMAT_VERSION):
     return read_bundle(bundle_path(method, step_s, version=version).read_bytes())
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from click.testing import CliRunner
 
+from edge.protocol.bundle import FORMAT_VERSION
 from edge.protocol.fleet_messages import Report
 from export.bundle_zip import bundle_files, zipped
 from tests.support.broker import DEADLINE_S, wait_for
@@ -67,7 +68,7 @@ class Fleet:
         gateway("config", "set", *reached, "fleet.trusted_keys", self.key)
         return gateway
 
-    def ship(self, serial, site_id="sub7", version=2):
+    def ship(self, serial, site_id="sub7", version=FORMAT_VERSION):
         """Returns the bundle's size."""
         from export.signing import Signer
         from trainer.centre.outbox import queue_bundle
@@ -93,7 +94,7 @@ class Fleet:
         return {seconds(row["time"]): round(float(row["load"]), 2) for row in rows if row["load"]}
 
 
-def bundle_for(site_id, serial, spoil=False, version=2):
+def bundle_for(site_id, serial, spoil=False, version=FORMAT_VERSION):
     """A spoilt one passes the self-test, and forecasts far too much."""
     bundle = trained("buenning" if spoil else "default", version=version)
     state = dict(bundle.state)

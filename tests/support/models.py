@@ -10,6 +10,7 @@ import pytest
 
 from edge.core.times import DAY_S
 from edge.forecasting.site import Site
+from edge.protocol.bundle import FORMAT_VERSION
 from trainer.demo.simulation import START_S, TIMEZONE, simulate
 
 ROOT = Path(__file__).parents[2]
@@ -47,7 +48,7 @@ def _folder():
     return ROOT / ".pytest_cache" / "bundles" / digest
 
 
-def bundle_path(method="default", step_s=3600, site="site", seed=0, version=2):
+def bundle_path(method="default", step_s=3600, site="site", seed=0, version=FORMAT_VERSION):
     """Trained on `simulated_series(step_s)` before TEST_FROM with measured weather, as a backtest's is."""
     path = _folder() / f"{method}-{step_s}-{site}-{seed}-{version}.zip"
     if not path.exists():

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from edge.core.series import Floats
-from trainer.importing import words
 from trainer.importing.table import Column
 
 SUN = "irradiance_w_m2"
@@ -23,7 +22,7 @@ def is_cloud_cover(column: Column) -> bool:
 
 def as_percent(column: Column, values: Floats) -> Floats | None:
     """None where the scale is not clear: small numbers may be eighths, tenths or the per cent of a fine day."""
-    if _OKTAS.search(words.plain(column.name)):
+    if _OKTAS.search(column.words):
         percent = np.where(values == 9, 100, 12.5 * values)  # 9 is a sky hidden by fog
     elif "%" in column.name or re.search(r"pct|percent", column.words) or (values > 10).mean() > 0.1:
         percent = values

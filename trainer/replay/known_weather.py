@@ -104,17 +104,15 @@ def training_errors(
         for n, start_s in zip(used.tolist(), starts_s.tolist(), strict=True)
     ]
     times_s = starts_s[:, None] + series.step_s * np.arange(steps)
-    hours, measured = (
-        utc_hours(times_s),
-        series.between(int(times_s.min()), int(times_s.max()) + series.step_s),
-    )
+    hours = utc_hours(times_s)
+    measured = series.between(int(times_s.min()), int(times_s.max()) + series.step_s)
     positions = (times_s - measured.start_s) // series.step_s
     noise_bank = noise_courses(len(used) + 256, steps, series.step_s, rng)
     covered = (used[course_of_row] >= 0) & (step_of_row < steps)
     step_of_row = np.where(covered, step_of_row, 0)
-    courses, absent = {}, np.full(steps, np.nan)
+    courses = {}
     for name in WEATHER_QUANTITIES:
-        expected = np.array([forecast.columns.get(name, absent) for forecast in forecasts])
+        expected = np.array([forecast[name] for forecast in forecasts])
         errors = error_of(name, expected, measured[name][positions])
         known = np.isfinite(errors)
         if name == "temperature_c":

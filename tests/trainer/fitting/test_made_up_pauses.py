@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -15,10 +13,8 @@ def test_a_network_that_never_saw_a_pause_follows_the_start_after_one():
     start_s = TEST_FROM_S + 9 * DAY_S
     issued_s = start_s + 6 * HOUR_S
     paused = changed(series, TEST_FROM_S, start_s, load_kw=0.0).between(series.start_s, issued_s + DAY_S)
-    actual_kw = paused["load_kw"][-24:].copy()
-    paused = replace(
-        paused, columns={**paused.columns, "load_kw": np.append(paused["load_kw"][:-24], [np.nan] * 24)}
-    )
+    actual_kw = paused["load_kw"][-24:]
+    paused = changed(paused, issued_s, paused.end_s, load_kw=np.nan)
     model = bundle.forecaster(Options(autocorrelation=False, mixing="off")).model
     load_kw = model.predict(Timeline(paused, bundle.site), len(paused) - 24).load_kw
     assert load_kw.mean() == pytest.approx(actual_kw.mean(), rel=0.1)

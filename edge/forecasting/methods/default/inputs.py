@@ -13,7 +13,7 @@ from edge.forecasting.methods.default.input_layout import COLUMNS, INPUT_NAMES, 
 from edge.forecasting.methods.default.load_inputs import Lags, daily_load, recent_load, unless_missing
 from edge.forecasting.methods.default.scaling import Scaling
 from edge.forecasting.methods.default.weather_inputs import put_sun, put_weather
-from edge.forecasting.timeline import Timeline, weekday_of
+from edge.forecasting.timeline import Timeline, days_off_between, weekday_of
 from edge.forecasting.weather_errors import WeatherErrors
 
 LARGEST_INPUT = 12.0
@@ -76,9 +76,9 @@ def _put_calendar(by_input: Floats, timeline: Timeline, targets: Integers, lags:
 @lru_cache(maxsize=4)
 def _by_day(holiday_numbers: frozenset[int], first_day: int, end_day: int) -> Floats:
     """Rows: holiday, free, the group `around_holidays`, and the weekdays."""
-    days = np.arange(first_day - NEAR_HOLIDAY_DAYS, end_day + NEAR_HOLIDAY_DAYS)
-    holiday, weekday = np.array([day in holiday_numbers for day in days.tolist()]), weekday_of(days)
-    free = holiday | (weekday >= 5)
+    span = first_day - NEAR_HOLIDAY_DAYS, end_day + NEAR_HOLIDAY_DAYS
+    holiday, free = days_off_between(holiday_numbers, *span)
+    weekday = weekday_of(np.arange(*span))
     next_is_free = np.roll(free, -1)
     bridge = ~free & next_is_free & np.roll(free, 1)
     near = ~free * np.convolve(holiday, np.full(2 * NEAR_HOLIDAY_DAYS + 1, 0.5), "same")

@@ -80,9 +80,8 @@ class Scaling:
         return cls(*state["numbers"].tolist(), groups=groups)  # type: ignore[misc]
 
     def to_unit(self, load_kw: Floats) -> Floats:
-        return (
-            np.minimum(np.maximum(load_kw, self.lowest_kw), self.highest_kw) - self.centre_kw
-        ) / self.spread_kw
+        within_kw = np.minimum(np.maximum(load_kw, self.lowest_kw), self.highest_kw)  # quicker than `clip`
+        return (within_kw - self.centre_kw) / self.spread_kw
 
     def to_kw(self, units: Floats) -> Floats:
         return self.centre_kw + self.spread_kw * units
